@@ -1,0 +1,1 @@
+"""Physics: orbits, geometry, antennas, channels, demand and scoring. No SimPy here."""

@@ -1,0 +1,106 @@
+"""The one place where SINR, limits and cost are computed. Brackets give the paper's equations."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstn.arrays import Bools, Complexes, Floats
+from simstn.world.slot import SlotProblem
+
+TOLERANCE = 1e-6
+"""Relative slack on SINR targets and on limits."""
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """What a set of weights achieves on a slot.
+
+    Attributes:
+        sinr: (users,) linear; 0 for a user without a group.
+        served: bool (users,).
+        clusters: bool (groups, APs); true where an AP's weights for a group are not all zero.
+        power_w: transmit power of all APs.
+        backhaul_mbps: rate of the streams that nodes must fetch.
+        cost: power_w + rho * backhaul_mbps, or backhaul_mbps alone if rho is infinite.
+        pairs_sent: how many (content, AP) pairs are sent.
+        pairs_cached: how many of those come from a cache.
+        violations: one phrase for each broken power or backhaul limit.
+    """
+
+    sinr: Floats
+    served: Bools
+    clusters: Bools
+    power_w: float
+    backhaul_mbps: float
+    cost: float
+    pairs_sent: int
+    pairs_cached: int
+    violations: tuple[str, ...]
+
+    @property
+    def rank(self) -> tuple[int, int, float, float]:
+        """A sort key, lowest best: limits kept, then users served, then cost, then power."""
+        return len(self.violations), -int(self.served.sum()), round(self.cost, 9), self.power_w
+
+
+def score(problem: SlotProblem, beamformers: Complexes) -> Score:
+    """Score weights w, complex (groups, antennas) in sqrt(W).
+
+    SINR_n   = |h_n^H w_g|^2 / (sum over other groups j of |h_n^H w_j|^2 + noise)      [5]
+    power    = sum of |w|^2                                                           [11]
+    backhaul = sum of R_f over (content f, AP a) where a sends f and its node lacks f  [13]
+    cost     = power + rho * backhaul                                                 [14]
+    """
+    sinr = _sinr(problem, beamformers)
+    grouped = problem.user_group >= 0
+    target = problem.sinr_target[problem.group_content[problem.user_group[grouped]]]
+    served = grouped.copy()
+    served[grouped] = sinr[grouped] >= target * (1 - TOLERANCE)  # [12]
+
+    ap_count, node_count = len(problem.ap_node), len(problem.node_power_w)
+    groups, antennas = np.nonzero(beamformers)
+    clusters = np.zeros((len(beamformers), ap_count), dtype=bool)
+    clusters[groups, problem.antenna_ap[antennas]] = True  # [9]
+
+    groups, aps = np.nonzero(clusters & (problem.group_content >= 0)[:, None])
+    pairs = np.unique(problem.group_content[groups] * ap_count + aps)
+    contents, nodes = pairs // ap_count, problem.ap_node[pairs % ap_count]
+    cached = problem.cached[contents, nodes]
+    node_mbps = np.bincount(nodes, problem.rate_mbps[contents] * ~cached, node_count)
+
+    antenna_w = (beamformers.real**2 + beamformers.imag**2).sum(axis=0)
+    ap_w = np.bincount(problem.antenna_ap, antenna_w, ap_count)
+    node_w = np.bincount(problem.ap_node, ap_w, node_count)
+    power_w, backhaul_mbps = float(antenna_w.sum()), float(node_mbps.sum())
+    return Score(
+        sinr=sinr,
+        served=served,
+        clusters=clusters,
+        power_w=power_w,
+        backhaul_mbps=backhaul_mbps,
+        cost=backhaul_mbps if math.isinf(problem.rho) else power_w + problem.rho * backhaul_mbps,
+        pairs_sent=len(pairs),
+        pairs_cached=int(cached.sum()),
+        violations=(
+            *_excess("AP", ap_w, problem.ap_power_w, "W", "power"),  # [10]
+            *_excess("node", node_w, problem.node_power_w, "W", "power"),  # [10]
+            *_excess("node", node_mbps, problem.node_backhaul_mbps, "Mbit/s", "backhaul"),  # [15c]
+        ),
+    )
+
+
+def _sinr(problem: SlotProblem, beamformers: Complexes) -> Floats:
+    amplitude = problem.channel.conj() @ beamformers.T
+    received = amplitude.real**2 + amplitude.imag**2
+    own = problem.user_group[:, None] == np.arange(len(beamformers))
+    # Interference is summed by itself: total minus signal would lose it beside a strong signal.
+    return received.sum(axis=1, where=own) / (received.sum(axis=1, where=~own) + problem.noise_w)
+
+
+def _excess(owner: str, used: Floats, limit: Floats, unit: str, kind: str) -> list[str]:
+    return [
+        f"{owner} {index} uses {used[index]:.7g} {unit}, "
+        f"over its {kind} limit of {limit[index]:.7g} {unit}"
+        for index in (used > limit * (1 + TOLERANCE)).nonzero()[0]
+    ]

@@ -1,0 +1,180 @@
+"""One slot's channels, groups, caches and limits: all that a solver or the scoring needs."""
+
+import dataclasses
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from simstn.arrays import Bools, Complexes, Floats, Ints, frozen
+from simstn.errors import InputError, suggest
+from simstn.scenario.readers import read_text
+
+_ARRAYS: dict[str, tuple[type, tuple[str, ...]]] = {
+    "channel": (np.complex128, ("users", "antennas")),
+    "antenna_ap": (np.int64, ("antennas",)),
+    "ap_node": (np.int64, ("APs",)),
+    "user_group": (np.int64, ("users",)),
+    "group_content": (np.int64, ("groups",)),
+    "sinr_target": (np.float64, ("contents",)),
+    "rate_mbps": (np.float64, ("contents",)),
+    "ap_power_w": (np.float64, ("APs",)),
+    "node_power_w": (np.float64, ("nodes",)),
+    "node_backhaul_mbps": (np.float64, ("nodes",)),
+    "cached": (np.bool_, ("contents", "nodes")),
+}
+_INDICES = {
+    "antenna_ap": (0, "APs"),
+    "ap_node": (0, "nodes"),
+    "user_group": (-1, "groups"),
+    "group_content": (-1, "contents"),
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class SlotProblem:
+    """The beamforming problem of one slot. Its arrays are read-only copies.
+
+    Attributes:
+        channel: h, complex (users, antennas). User n receives conj(h_n) . w.
+        noise_w: noise power at every user.
+        antenna_ap: (antennas,) the AP that owns each antenna.
+        ap_node: (APs,) the node that owns each AP.
+        user_group: (users,) each user's group, or -1 for a user without one.
+        group_content: (groups,) the content that each group carries, or -1 for an unused group.
+        sinr_target: (contents,) linear.
+        rate_mbps: (contents,).
+        cached: bool (contents, nodes).
+        ap_power_w: (APs,) limit.
+        node_power_w: (nodes,) limit.
+        node_backhaul_mbps: (nodes,) limit.
+        rho: watts that one Mbit/s of backhaul is worth. `inf` puts backhaul before power.
+    """
+
+    channel: Complexes
+    noise_w: float
+    antenna_ap: Ints
+    ap_node: Ints
+    user_group: Ints
+    group_content: Ints
+    sinr_target: Floats
+    rate_mbps: Floats
+    cached: Bools
+    ap_power_w: Floats
+    node_power_w: Floats
+    node_backhaul_mbps: Floats
+    rho: float
+
+    def __post_init__(self) -> None:
+        sizes: dict[str, int] = {}
+        for name, (dtype, axes) in _ARRAYS.items():
+            array = _convert(name, getattr(self, name), dtype)
+            expected = [sizes.setdefault(*pair) for pair in zip(axes, array.shape, strict=False)]
+            if array.ndim != len(axes) or list(array.shape) != expected:
+                wanted = ", ".join(f"{sizes.get(axis, 'any')} {axis}" for axis in axes)
+                raise InputError(f"{name} has shape {array.shape}; it must be ({wanted}).")
+            object.__setattr__(self, name, array)
+        for name in ("noise_w", "rho"):
+            value = _convert(name, getattr(self, name), np.float64)
+            if value.ndim:
+                raise InputError(f"{name} must be one number.")
+            object.__setattr__(self, name, float(value))
+        self._check_indices(sizes)
+        self._check_values()
+
+    def _check_indices(self, sizes: dict[str, int]) -> None:
+        for name, (lowest, axis) in _INDICES.items():
+            values = getattr(self, name).tolist()
+            if values and (min(values) < lowest or max(values) >= sizes[axis]):
+                raise InputError(
+                    f"{name} must lie between {lowest} and {sizes[axis] - 1}: "
+                    f"there are {sizes[axis]} {axis}."
+                )
+        if (self.group_content[self.user_group[self.user_group >= 0]] < 0).any():
+            raise InputError("group_content is -1 for a group that has users; give its content.")
+
+    def _check_values(self) -> None:
+        if not np.isfinite(self.channel).all():
+            raise InputError("channel holds NaN or infinity; use 0 where there is no channel.")
+        positive = np.concatenate([self.sinr_target, self.rate_mbps, [self.noise_w]])
+        if not 0 < positive.min() <= positive.max() < math.inf:
+            raise InputError("sinr_target, rate_mbps and noise_w must be finite and above 0.")
+        limits = [self.ap_power_w, self.node_power_w, self.node_backhaul_mbps, [self.rho]]
+        if not np.concatenate(limits).min() >= 0:
+            raise InputError(
+                "ap_power_w, node_power_w, node_backhaul_mbps and rho must be at least 0."
+            )
+
+    def __repr__(self) -> str:
+        return (
+            f"SlotProblem({len(self.user_group)} users, {len(self.group_content)} groups, "
+            f"{len(self.ap_node)} APs, {len(self.antenna_ap)} antennas, rho={self.rho:g})"
+        )
+
+    def updated(self, **changes: Any) -> Self:
+        """Return a copy with some attributes replaced, as in `problem.updated(rho=10)`."""
+        return dataclasses.replace(self, **changes)
+
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write the problem as JSON. An existing file is replaced only with `force`."""
+        fields = {"channel_re": self.channel.real, "channel_im": self.channel.imag}
+        fields |= {name: getattr(self, name) for name in _plain_keys()}
+        text = json.dumps({name: np.asarray(value).tolist() for name, value in fields.items()})
+        try:
+            with Path(path).open("w" if force else "x", encoding="utf-8") as file:
+                file.write(text.replace("Infinity", '"inf"') + "\n")  # JSON has no infinity
+        except FileExistsError:
+            raise InputError(f"{path} exists. Choose another name, or pass force=True.") from None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a problem that `save` wrote. A `reference` key is ignored."""
+        try:
+            fields = json.loads(read_text(Path(path)))
+        except json.JSONDecodeError as error:
+            raise InputError(f"{path}, line {error.lineno}: not JSON ({error.msg}).") from None
+        except RecursionError:
+            fields = None
+        try:
+            return cls(**_arguments(fields))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def _plain_keys() -> list[str]:
+    return [field.name for field in dataclasses.fields(SlotProblem) if field.name != "channel"]
+
+
+def _arguments(fields: object) -> dict[str, Any]:
+    keys = ["channel_re", "channel_im", *_plain_keys()]
+    if not isinstance(fields, dict):
+        raise InputError(f"a slot file is one JSON object with the keys {', '.join(keys)}.")
+    for key in sorted(fields.keys() - {*keys, "reference"}):
+        raise InputError(f"unknown key {key!r}. {suggest(key, keys)}")
+    if missing := [key for key in keys if key not in fields]:
+        raise InputError(f"add the missing keys: {', '.join(missing)}.")
+    real, imaginary = (_convert(key, fields[key], np.float64) for key in keys[:2])
+    if real.shape != imaginary.shape:
+        raise InputError("channel_re and channel_im must have the same shape.")
+    channel = real.astype(np.complex128)
+    channel.imag = imaginary
+    if channel.shape == (0,):  # JSON cannot show the width of a table without rows
+        channel = channel.reshape(0, np.size(fields["antenna_ap"]))
+    return {"channel": channel} | {key: fields[key] for key in keys[2:]}
+
+
+def _convert(name: str, values: Any, dtype: type) -> Any:
+    try:
+        if dtype in (np.int64, np.bool_):
+            given = np.asarray(values)
+            if given.dtype != dtype and not np.array_equal(given, given.astype(dtype)):
+                kind = "whole numbers" if dtype is np.int64 else "true or false"
+                raise InputError(f"{name} must hold {kind}.")
+        return frozen(values, dtype)
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must hold numbers, in rows of equal length.") from None
