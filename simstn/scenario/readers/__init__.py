@@ -1,0 +1,7 @@
+"""Readers of the files that a scenario is made of. Bad input raises `InputError`."""
+
+from simstn.scenario.readers.orbits import Orbits, load_orbits
+from simstn.scenario.readers.text import read_text
+from simstn.scenario.readers.toml_file import read_toml
+
+__all__ = ["Orbits", "load_orbits", "read_text", "read_toml"]

@@ -1,0 +1,131 @@
+"""Load the satellites of an orbit file, whose format is recognised by its content."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+from sgp4.api import Satrec
+
+from simstn.arrays import Ints, frozen
+from simstn.errors import InputError
+from simstn.scenario.readers import omm, screening, tle
+from simstn.scenario.readers.cells import as_utc, plain_spaces
+from simstn.scenario.readers.columns import simplify
+from simstn.scenario.readers.delimited import read_delimited
+from simstn.scenario.readers.elements import MAX_ELEMENT_SETS, ElementSet
+from simstn.scenario.readers.json_records import is_json, read_json
+from simstn.scenario.readers.messages import first_few, quote, warn
+from simstn.scenario.readers.text import MIB, TextFile, inspect_text
+
+MAX_ORBIT_BYTES = 512 * MIB  # Space-Track's XML takes 2 kB for each element set.
+_MAX_AGE = timedelta(days=14)
+
+
+@dataclass(frozen=True)
+class Orbits:
+    """The satellites of a file, in its order, all of them in orbit at `start`."""
+
+    satrecs: list[Satrec]
+    ids: Ints  # Catalogue numbers. `Satrec.satnum` is 0 for those above 339,999.
+    names: list[str]  # The catalogue number where the file has no name.
+    start: datetime
+
+
+def load_orbits(
+    path: Path,
+    *,
+    start: datetime | None = None,
+    include: Sequence[str] = (),
+    exclude: Sequence[str] = (),
+) -> Orbits:
+    """Read a TLE or OMM file and keep the satellites that can serve at `start`.
+
+    `start` defaults to the median epoch of the objects that pass the name filters. A filter
+    ignores case, and matches a part of a name or, if it holds `*` or `?`, the whole name.
+    """
+    file = inspect_text(path, max_bytes=MAX_ORBIT_BYTES)
+    sets = _read(file)
+    if file.legacy and (names := [each.name for each in sets if not each.name.isascii()]):
+        warn(
+            path,
+            f"the file is not UTF-8, so {len(names):,} name(s) may be misspelt "
+            f"({first_few(names)}). Save it as UTF-8.",
+        )
+    sets = screening.filter_by_name(path, sets, include, exclude)
+    median = _median_epoch(sets)
+    start = median if start is None else _utc_start(start)
+    kept = screening.drop_lost(path, screening.drop_repeats(path, sets, start), start)
+    if not kept:
+        raise InputError(
+            f"{path}: every object has decayed or is far off its orbit at {_iso(start)}. Set "
+            f"time.start near the epochs ({_iso(median)}), or use another constellation.file."
+        )
+    _warn_of_age(path, kept, start)
+    return Orbits(
+        satrecs=[each.satrec for each in kept],
+        ids=frozen([each.id for each in kept], np.int64),
+        names=[each.label for each in kept],
+        start=start,
+    )
+
+
+def _read(file: TextFile) -> list[ElementSet]:
+    head = plain_spaces(file.head).strip()
+    sets: list[ElementSet] = []
+    if re.search(r"<(!doctype html|html|body>\s*<[hp])", head, re.IGNORECASE):
+        raise InputError(
+            f"{file.path} is a web page, perhaps a server's refusal or a login form. "
+            "Download the orbit data itself, and name that in constellation.file."
+        )
+    if "CCSDS_OMM_VERS" in head and not head.startswith("<") and re.search(r"EPOCH +=", head):
+        raise InputError(f"{file.path} is an OMM in KVN form. Download it as CSV, JSON or XML.")
+    has_elements = "meanmotion" in simplify(head)
+    if head.startswith("<"):
+        sets = omm.read_omm_xml(file)
+    elif has_elements:
+        read_table = read_json if is_json(file) else read_delimited
+        sets = omm.read_omm_table(read_table(file, omm.COLUMNS, MAX_ELEMENT_SETS))
+    elif tle.is_tle(file):
+        sets = tle.read_tle(file)
+    if not sets:
+        content = f"It says {quote(' '.join(head.split()), 200)}" if head else "It is empty"
+        raise InputError(
+            f"{file.path} holds no orbits, and may be a server's refusal saved in their place. "
+            f"{content}. Download it again, or name a TLE or OMM file in constellation.file."
+        )
+    return sets
+
+
+def _utc_start(start: datetime) -> datetime:
+    try:
+        return as_utc(start)
+    except OverflowError:
+        raise InputError(f"time.start is {start}. Set it near the orbits' epochs.") from None
+
+
+def _median_epoch(sets: list[ElementSet]) -> datetime:
+    epochs = sorted(each.epoch for each in sets)
+    low, high = epochs[(len(epochs) - 1) // 2], epochs[len(epochs) // 2]
+    return (low + (high - low) / 2 + timedelta(seconds=0.5)).replace(microsecond=0)
+
+
+def _warn_of_age(path: Path, sets: list[ElementSet], start: datetime) -> None:
+    old_count = sum(abs(each.epoch - start) > _MAX_AGE for each in sets)
+    if not old_count:
+        return
+    median = _median_epoch(sets)
+    is_far = abs(median - start) > _MAX_AGE
+    fix = f"Set time.start near {_iso(median)}, or use" if is_far else "Use"
+    warn(
+        path,
+        f"the start, {_iso(start)}, is more than {_MAX_AGE.days} days from the epochs of "
+        f"{old_count:,} of {len(sets):,} satellites, whose positions may be far from the true "
+        f"ones. {fix} elements from the time of the start.",
+    )
+
+
+def _iso(moment: datetime) -> str:
+    return f"{moment:%Y-%m-%dT%H:%M:%SZ}"

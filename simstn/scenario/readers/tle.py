@@ -1,0 +1,149 @@
+"""Read two- and three-line element sets.
+
+The compiled reader of sgp4 checks nothing and turns a damaged line into wrong elements, so
+every line is checked against the format's columns before it gets there.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from sgp4.alpha5 import from_alpha5, to_alpha5
+from sgp4.api import Satrec
+from sgp4.io import compute_checksum
+
+from simstn.errors import InputError
+from simstn.scenario.readers.cells import clean, plain_spaces
+from simstn.scenario.readers.elements import MAX_ELEMENT_SETS, ElementSet
+from simstn.scenario.readers.messages import first_few, quote, require_count, warn
+from simstn.scenario.readers.text import TextFile
+
+_ID = r"[A-HJ-NP-Z]\d{4}| *\d+"  # Alpha-5 skips the letters I and O.
+_ANGLE = r" *\d+\.\d+ *"
+_EXPONENTIAL = r"[-+ 0]\d{5}[-+ 0]\d|\d{5}-[1-9]\d"
+# Each field's name, first and last column, and form. The columns between fields are blank.
+_FIELDS = {
+    "1": (
+        ("catalogue number", 3, 7, _ID),
+        ("classification", 8, 8, r"[A-Z ]"),
+        ("designator", 10, 17, r"[!-~][ -~]*| +"),
+        ("epoch", 19, 32, r"\d\d([0-2 ][\d ]\d|3[0-5]\d|36[0-6])\.\d{8}"),
+        ("first derivative of the mean motion", 34, 43, r"[-+ 0]\.\d{8}"),
+        ("second derivative of the mean motion", 45, 52, _EXPONENTIAL + "| +"),
+        ("drag term", 54, 61, _EXPONENTIAL),
+        ("ephemeris type (SGP4-XP is not supported)", 63, 63, r"[0-35-9 ]"),
+        ("element set number", 65, 68, r" *\d* *"),
+    ),
+    "2": (
+        ("catalogue number", 3, 7, _ID),
+        ("inclination", 9, 16, _ANGLE),
+        ("right ascension", 18, 25, _ANGLE),
+        ("eccentricity", 27, 33, r" *\d+"),
+        ("argument of perigee", 35, 42, _ANGLE),
+        ("mean anomaly", 44, 51, _ANGLE),
+        ("mean motion", 53, 63, r"[ \d]\d\.\d{8}"),
+        ("revolution number", 64, 68, r" *\d* *"),
+    ),
+}
+_ELEMENT_LINE = re.compile(r"[12]\s+[A-Za-z]?\d+[A-Z]?\s")
+_ANY_ELEMENT_LINE = re.compile(r"^[ \t]*[12][ \t]+\w{1,6}[ \t].*\d\.\d{4}", re.MULTILINE)
+_PLANES_AND_SATELLITES = re.compile(r"\d+\s+\d+")  # The line that opens Hypatia's files.
+_TINY_TERM = re.compile(r"(?<= )\d{5}-[1-9]\d(?= )")  # Below 1e-10, which sgp4 reads as about 0.1.
+
+
+def _line_pattern(kind: str) -> re.Pattern[str]:
+    """Join a line's fields into one pattern, in which each must end at its last column."""
+    pattern, column = kind, 1
+    for _, first, last, form in _FIELDS[kind]:
+        pattern += " " * (first - column - 1) + f"(?:{form})(?<=^.{{{last}}})"
+        column = last
+    return re.compile(pattern + r"(\d|\s|$)", re.ASCII)
+
+
+_PATTERNS = {kind: _line_pattern(kind) for kind in _FIELDS}
+
+
+def is_tle(file: TextFile) -> bool:
+    """Tell whether a line near the top of the file looks like one of an element set."""
+    return _ANY_ELEMENT_LINE.search(plain_spaces(file.head)) is not None
+
+
+def read_tle(file: TextFile) -> list[ElementSet]:
+    """Return the file's element sets in order."""
+    require_count(file.path, file.line_count, 6 * MAX_ELEMENT_SETS, "lines")
+    lines = list(_lines(file))
+    count = sum(line.startswith("2 ") for _, line in lines)
+    require_count(file.path, count, MAX_ELEMENT_SETS, "element sets")
+    sets: list[ElementSet] = []
+    texts: list[tuple[int, str]] = []
+    unused: list[int] = []
+    remaining = iter(lines)
+    for number, line in remaining:
+        if not _ELEMENT_LINE.match(line):
+            texts.append((number, line))
+            continue
+        name = clean(texts.pop()[1].removeprefix("0 ")) if texts else ""
+        sets.append(_element_set(file.path, name, (number, line), next(remaining, (number, ""))))
+        unused += [number for number, _ in texts]
+        texts.clear()
+    if unused := unused + [number for number, _ in texts]:
+        where = first_few(unused)
+        warn(file.path, f"left out {len(unused):,} line(s) of no element set (line {where}).")
+    return sets
+
+
+def _lines(file: TextFile) -> Iterator[tuple[int, str]]:
+    """Yield the numbered lines, less blank ones, comments and Hypatia's header."""
+    at_top = True
+    for number, raw in enumerate(plain_spaces(file.read()).split("\n"), 1):
+        line = raw.strip()
+        if not line or line.startswith(("#", "```")):
+            continue
+        if not (at_top and _PLANES_AND_SATELLITES.fullmatch(line)):
+            yield number, line
+        at_top = False
+
+
+def _element_set(
+    path: Path, name: str, first: tuple[int, str], second: tuple[int, str]
+) -> ElementSet:
+    line_1, line_2 = _checked(path, "1", *first), _checked(path, "2", *second)
+    catalogue_id, other_id = from_alpha5(line_1[2:7]), from_alpha5(line_2[2:7])
+    if catalogue_id != other_id:
+        raise InputError(
+            f"{path}, line {second[0]}: line 2 of satellite {other_id} follows line 1 of satellite "
+            f"{catalogue_id}. Restore the lines between them, or download the file again."
+        )
+    digits = to_alpha5(catalogue_id)
+    line_1 = _TINY_TERM.sub(" 00000+0", f"1 {digits}{line_1[7:68]}")
+    return ElementSet(catalogue_id, name, Satrec.twoline2rv(line_1, f"2 {digits}{line_2[7:68]}"))
+
+
+def _checked(path: Path, kind: str, number: int, line: str) -> str:
+    """Return line 1 or 2 of a set at its full width, if its columns and checksum are right."""
+    padded = line.ljust(68)
+    if not _PATTERNS[kind].match(padded):
+        raise InputError(f"{path}, line {number}: {_fault(kind, line)}")
+    if (given := padded[68:69].strip()) and int(given) != (computed := compute_checksum(line)):
+        raise InputError(
+            f"{path}, line {number}: the checksum is {given}, but the line adds up to {computed}. "
+            "Download the file again or, if you edited the line, delete its last digit."
+        )
+    return padded
+
+
+def _fault(kind: str, line: str) -> str:
+    """Say why a line is not line 1 or 2 of an element set."""
+    again = "Download the file again as plain text."
+    if not (line.startswith(kind) and line[1:2].isspace()):
+        found = quote(line) if line else "the end of the file"
+        return f"expected line {kind} of an element set, but found {found}. {again}"
+    if len(line) < 68 or "\t" in line:
+        return (
+            f"the line has {len(line)} characters in place of 69: it is cut short, or its spaces "
+            f"were collapsed or turned into tabs, as web pages and e-mail do. {again}"
+        )
+    for name, first, last, form in _FIELDS[kind]:
+        if not re.fullmatch(form, field := line[first - 1 : last], re.ASCII):
+            return f"columns {first} to {last} hold {field!r}, which is no valid {name}. {again}"
+    return f"the fields of {quote(line, 80)} are not in their columns. {again}"
