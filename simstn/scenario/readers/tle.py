@@ -10,7 +10,6 @@ from pathlib import Path
 
 from sgp4.alpha5 import from_alpha5, to_alpha5
 from sgp4.api import Satrec
-from sgp4.io import compute_checksum
 
 from simstn.errors import InputError
 from simstn.scenario.readers.cells import clean, plain_spaces
@@ -49,6 +48,9 @@ _ELEMENT_LINE = re.compile(r"[12]\s+[A-Za-z]?\d+[A-Z]?\s")
 _ANY_ELEMENT_LINE = re.compile(r"^[ \t]*[12][ \t]+\w{1,6}[ \t].*\d\.\d{4}", re.MULTILINE)
 _PLANES_AND_SATELLITES = re.compile(r"\d+\s+\d+")  # The line that opens Hypatia's files.
 _TINY_TERM = re.compile(r"(?<= )\d{5}-[1-9]\d(?= )")  # Below 1e-10, which sgp4 reads as about 0.1.
+_CHECKSUM_VALUES = bytes(
+    int(char) if "0" <= char <= "9" else char == "-" for char in map(chr, range(256))
+)
 
 
 def _line_pattern(kind: str) -> re.Pattern[str]:
@@ -124,12 +126,17 @@ def _checked(path: Path, kind: str, number: int, line: str) -> str:
     padded = line.ljust(68)
     if not _PATTERNS[kind].match(padded):
         raise InputError(f"{path}, line {number}: {_fault(kind, line)}")
-    if (given := padded[68:69].strip()) and int(given) != (computed := compute_checksum(line)):
+    if (given := padded[68:69].strip()) and int(given) != (computed := _checksum(line)):
         raise InputError(
             f"{path}, line {number}: the checksum is {given}, but the line adds up to {computed}. "
             "Download the file again or, if you edited the line, delete its last digit."
         )
     return padded
+
+
+def _checksum(line: str) -> int:
+    """Add the digits, and 1 for each minus. The one in sgp4 would double the time to load."""
+    return sum(line[:68].encode().translate(_CHECKSUM_VALUES)) % 10
 
 
 def _fault(kind: str, line: str) -> str:
