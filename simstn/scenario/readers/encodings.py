@@ -22,6 +22,7 @@ _SIGNATURES = {
     rb"\x1f\x8b": "gzipped twice. Unpack it",
     rb"(?s).{257}ustar[\0 ]": "a tar archive. Unpack it",
     rb"\x89HDF": "an HDF5 file, such as a trace. Name a text file",
+    rb"\s*```": "inside a Markdown code fence. Remove the lines of backticks",
     rb"%PDF-|\{\\rtf": "a formatted document. Save it as plain text",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")

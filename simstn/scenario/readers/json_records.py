@@ -16,6 +16,10 @@ _START = re.compile(r"(\s*//.*\n)*\s*(\{\s*[\"'}/]|\[\s*[\[\]{/])")
 _SPACE = re.compile(r"\s*")
 _GEOJSON = ("Feature", "Point", "MultiPoint", "LineString", "Polygon", "MultiPolygon")
 _MAX_DEPTH = 3
+_SYNTAX_FIX = (
+    "JSON allows no comments and no comma after the last item. "
+    "If the file is cut short, download it again."
+)
 
 
 def is_json(file: TextFile) -> bool:
@@ -52,15 +56,13 @@ def _parse(file: TextFile) -> Any:
             value, end = decoder.raw_decode(text, space.end())
             values.append(value)
     except json.JSONDecodeError as error:
+        fix = "The file is not UTF-8: save it so." if file.legacy else _SYNTAX_FIX
         raise InputError(
             f"{file.path}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}) "
-            f"near {quote(text[max(error.pos - 20, 0) : error.pos + 20])}. JSON allows no comments "
-            "and no comma after the last item. If the file is cut short, download it again."
+            f"near {quote(text[max(error.pos - 20, 0) : error.pos + 20])}. {fix}"
         ) from None
-    except (RecursionError, MemoryError):
-        raise InputError(
-            f"{file.path} is nested too deeply or does not fit in memory. Save it as CSV."
-        ) from None
+    except RecursionError:
+        raise InputError(f"{file.path} is nested too deeply. Save it as CSV.") from None
     return values[0] if len(values) == 1 else values
 
 

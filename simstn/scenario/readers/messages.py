@@ -1,7 +1,8 @@
 """The wording that the readers' errors and warnings share."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from simstn.errors import InputError, SimstnWarning
@@ -20,6 +21,15 @@ def first_few(items: Sequence[object], count: int = 3) -> str:
 def warn(path: Path, message: str) -> None:
     """Warn about a file."""
     warnings.warn(f"{path}: {message}", SimstnWarning, stacklevel=3)
+
+
+@contextmanager
+def within_memory(path: Path) -> Iterator[None]:
+    """Refuse a file that is within the limits, but too large for this machine."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"{path} does not fit in memory. Use a part of the file.") from None
 
 
 def require_count(path: Path, count: int, limit: int, things: str) -> None:

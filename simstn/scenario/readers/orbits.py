@@ -17,7 +17,7 @@ from simstn.scenario.readers.columns import simplify
 from simstn.scenario.readers.delimited import read_delimited
 from simstn.scenario.readers.elements import MAX_ELEMENT_SETS, ElementSet
 from simstn.scenario.readers.json_records import is_json, read_json
-from simstn.scenario.readers.messages import first_few, quote, warn
+from simstn.scenario.readers.messages import first_few, quote, warn, within_memory
 from simstn.scenario.readers.text import MIB, TextFile, inspect_text
 
 MAX_ORBIT_BYTES = 512 * MIB  # Space-Track's XML takes 2 kB for each element set.
@@ -47,7 +47,8 @@ def load_orbits(
     ignores case, and matches a part of a name or, if it holds `*` or `?`, the whole name.
     """
     file = inspect_text(path, max_bytes=MAX_ORBIT_BYTES)
-    sets = _read(file)
+    with within_memory(path):
+        sets = _read(file)
     if file.legacy and (names := [each.name for each in sets if not each.name.isascii()]):
         warn(
             path,

@@ -11,7 +11,7 @@ from simstn.arrays import Floats, Ints, frozen
 from simstn.errors import InputError
 from simstn.scenario.readers.cells import clean, is_missing
 from simstn.scenario.readers.columns import Column, Table
-from simstn.scenario.readers.messages import quote, warn
+from simstn.scenario.readers.messages import quote, warn, within_memory
 from simstn.scenario.readers.tables import read_table
 from simstn.scenario.readers.text import MIB, inspect_text
 from simstn.scenario.readers.times import UNIT_SUFFIX, choose_clock
@@ -86,10 +86,8 @@ def read_request_log(
         for role, names in _USUAL_NAMES.items()
         if not (role == "user" and user_column == "")
     ]
-    try:
+    with within_memory(path):
         return _sorted_log(*_read_rows(read_table(file, columns, MAX_REQUESTS), time_format))
-    except MemoryError:
-        raise InputError(f"{path} does not fit in memory. Use a part of the log.") from None
 
 
 def _read_rows(table: Table, time_format: str | None) -> tuple[Floats, _Ids, _Ids]:

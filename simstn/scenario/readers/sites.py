@@ -1,6 +1,7 @@
 """Read the positions of base stations, users or gateways."""
 
 import re
+from array import array
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -12,7 +13,7 @@ from simstn.arrays import Floats, frozen
 from simstn.errors import InputError
 from simstn.scenario.readers.cells import is_missing, plain_digits, to_number
 from simstn.scenario.readers.columns import Column, Table
-from simstn.scenario.readers.messages import first_few, quote, warn
+from simstn.scenario.readers.messages import first_few, quote, warn, within_memory
 from simstn.scenario.readers.tables import read_table
 from simstn.scenario.readers.text import MAX_BYTES, inspect_text
 
@@ -63,27 +64,30 @@ def read_sites(
         Column(axis.role, (axis.names,), f"{section}.{axis.role}_column", given)
         for axis, given in zip(_AXES, (latitude_column, longitude_column), strict=True)
     ]
-    table = read_table(file, columns, MAX_SITES, _infer_columns)
-    latitude_deg, longitude_deg = np.array(_positions_deg(table, section)).T
+    with within_memory(path):
+        table = read_table(file, columns, MAX_SITES, _infer_columns)
+        latitude_deg, longitude_deg = _positions_deg(table, section).T
     longitude_deg[longitude_deg > 180.0] -= 360.0
     return Sites(frozen(latitude_deg), frozen(longitude_deg))
 
 
-def _positions_deg(table: Table, section: str) -> list[list[float]]:
-    positions_deg, blank = [], []
+def _positions_deg(table: Table, section: str) -> Floats:
+    """Return a row of latitude and longitude for each site that has both."""
+    angles_deg, blank = array("d"), []
     for number, row in table.rows:
         cells = [row[table.positions[axis.role]] for axis in _AXES]
         if any(map(is_missing, cells)):
             blank.append(number)
             continue
         try:
-            positions_deg.append(list(map(_angle_deg, cells, _AXES)))
+            angles_deg.extend(map(_angle_deg, cells, _AXES))
         except ValueError as error:
             raise InputError(
                 f"{table.place(number)}: {error}. Correct or remove the row or, if the columns "
                 f"are mixed up, set {section}.latitude_column and {section}.longitude_column."
             ) from None
-    if not positions_deg:
+    positions_deg = np.array(angles_deg).reshape(-1, len(_AXES))
+    if not angles_deg:
         raise InputError(f"{table.path}: no row has a latitude and a longitude. Fill them in.")
     if blank:
         warn(

@@ -17,6 +17,7 @@ from simstn.scenario.readers.encodings import (
     foreign_format,
     is_binary,
 )
+from simstn.scenario.readers.messages import within_memory
 
 MIB = 2**20
 MAX_BYTES = 256 * MIB
@@ -87,7 +88,7 @@ def _open_bytes(path: Path) -> Iterator[io.BufferedReader | gzip.GzipFile]:
     """Yield the unpacked bytes, and turn whatever fails while they are read into InputError."""
     try:
         _require_file(path)
-        with path.open("rb") as raw:
+        with within_memory(path), path.open("rb") as raw:
             yield gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(
@@ -97,8 +98,6 @@ def _open_bytes(path: Path) -> Iterator[io.BufferedReader | gzip.GzipFile]:
         raise InputError(
             f"{path} cannot be read: {error.strerror or error}. Check the path and its permissions."
         ) from None
-    except MemoryError:
-        raise InputError(f"{path} does not fit in memory. Use a part of the file.") from None
 
 
 def _require_file(path: Path) -> None:

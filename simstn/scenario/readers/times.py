@@ -10,7 +10,6 @@ import numpy as np
 from simstn.arrays import Floats
 from simstn.errors import InputError
 from simstn.scenario.readers.cells import plain_digits, to_number
-from simstn.scenario.readers.columns import simplify
 from simstn.scenario.readers.messages import quote
 
 _KEY = "requests.time_format"
@@ -56,10 +55,9 @@ class Clock(ABC):
 def choose_clock(time_format: str | None, column_name: str, first_cell: str) -> Clock:
     """Return the clock that `time_format` asks for, or else the one that the column suggests."""
     if time_format is None:
-        if not re.fullmatch(r"[-+]?[\d., ]+([eE][-+]?\d+)?", plain_digits(first_cell)):
-            return _Dates(None)
-        suffix = re.search(r"(?:[\W_]|time|stamp)([^\W_]+?)\W*$", column_name.casefold())
-        return _Numbers(_unit(simplify(suffix[1]).removeprefix("stamp")) if suffix else None)
+        unit = _unit_in_name(column_name)
+        is_number = re.fullmatch(r"[-+]?[\d., ]+([eE][-+]?\d+)?", plain_digits(first_cell))
+        return _Numbers(unit) if unit or is_number else _Dates(None)
     if unit := _unit(time_format):
         return _Numbers(unit)
     if time_format.lower() == "iso":
@@ -74,6 +72,13 @@ def choose_clock(time_format: str | None, column_name: str, first_cell: str) -> 
 
 def _unit(name: str) -> str | None:
     return next((unit for unit, names in _UNIT_NAMES.items() if re.fullmatch(names, name)), None)
+
+
+def _unit_in_name(column_name: str) -> str | None:
+    """Return the unit that ends a name such as time_s or timestampMs. A plural s is none."""
+    words = re.findall(r"[^\W_]+", column_name.casefold())
+    joined = re.fullmatch(r"(?:.*(?:time|stamp|utc|epoch)|ts|t)(\w{2,})", "".join(words))
+    return _unit("".join(words[-1:])) or (_unit(joined[1]) if joined else None)
 
 
 class _Dates(Clock):

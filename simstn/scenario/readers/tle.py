@@ -99,7 +99,7 @@ def _lines(file: TextFile) -> Iterator[tuple[int, str]]:
     at_top = True
     for number, raw in enumerate(plain_spaces(file.read()).split("\n"), 1):
         line = raw.strip()
-        if not line or line.startswith(("#", "```")):
+        if not line or line.startswith("#"):
             continue
         if not (at_top and _PLANES_AND_SATELLITES.fullmatch(line)):
             yield number, line

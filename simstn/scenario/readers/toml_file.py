@@ -37,7 +37,6 @@ _FIXES = {
     "[\u2018-\u201f\u00ab\u00bb]": 'Replace the curly quotes by straight ones (").',
     "[\u2212\u2013\u2014]": "Replace the dash by a plain minus sign (-).",
     r"=\s*[-+]?[\d.]+[, ]\d": _DECIMAL_FIX,
-    r"^\s*```": "Remove the code fence.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
     r"=\s*(?!true|false)[^\W\d]": "Put text between quotes.",
     r"=\s*[-+]?[\d.]+\s*[^\W\d]": "Write the number alone: the key's name gives its unit.",
