@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,6 +53,54 @@ class ReducedProblem:
     groups: Ints
     contents: Ints
     full_group_count: int
+
+    @cached_property
+    def own(self) -> Bools:
+        """Which group is each user's, (users, groups)."""
+        return self.user_group[:, None] == np.arange(len(self.groups))
+
+    @cached_property
+    def content_groups(self) -> Bools:
+        """Which groups carry each content, (contents, groups)."""
+        return np.arange(len(self.contents))[:, None] == self.group_content
+
+    @cached_property
+    def ap_dimensions(self) -> Bools:
+        """Which dimensions are each AP's, (APs, dimensions)."""
+        return np.arange(len(self.ap_node))[:, None] == self.dimension_ap
+
+    @cached_property
+    def node_aps(self) -> Bools:
+        """Which APs are each node's, (nodes, APs)."""
+        return np.arange(len(self.node_power_w))[:, None] == self.ap_node
+
+    @cached_property
+    def gain(self) -> Floats:
+        """The SNR of one watt from each AP at each user, (users, APs)."""
+        return (self.channel.real**2 + self.channel.imag**2) @ self.ap_dimensions.T
+
+    @cached_property
+    def power_ceiling_w(self) -> float:
+        """A finite power that no solution exceeds.
+
+        Where limits are absent or vast, it is a million times the power without interference.
+        """
+        reach = self.gain * self.allowed[self.group_content[self.user_group]]
+        return float(min(self.ap_power_w.sum(), 1e6 * (self.target / reach.max(axis=1)).sum()))
+
+    @cached_property
+    def decisive_rho(self) -> float:
+        """A rho at which a hundredth of a stream outweighs all power, so backhaul comes first."""
+        least_mbps = self.charge_mbps.min(initial=1e9, where=self.charge_mbps > 0)
+        return float(100 * self.power_ceiling_w / least_mbps)
+
+    @property
+    def finite_rho(self) -> float:
+        return min(self.rho, self.decisive_rho)
+
+    def dimension_mask(self, pairs: Bools) -> Bools:
+        """Spread a table of (contents, APs) to the shape of the weights."""
+        return pairs[self.group_content][:, self.dimension_ap]
 
     def expand(self, weights: Complexes) -> Complexes:
         """Turn weights (groups, dimensions) into the full problem's, keeping exact zeros."""

@@ -1,0 +1,145 @@
+"""Estimate what a content would cost from other clusters, at the present prices."""
+
+import math
+
+from simstn.optim.jit import kernel
+from simstn.optim.native.group import (
+    build_metric,
+    factor_metric,
+    interference,
+    list_dimensions,
+    list_members,
+    solve_members,
+    whiten,
+)
+from simstn.optim.native.layout import Moves, Radio, State, Tariff, Workspace
+from simstn.optim.native.multicast import least_power, times
+
+_DRIFT = 0.1  # a content is priced again once its worth has changed by this share
+
+
+@kernel
+def first_user(radio: Radio, tariff: Tariff, content: int) -> int:
+    return radio.group_start[tariff.content_start[content]]
+
+
+@kernel
+def worth(radio: Radio, tariff: Tariff, state: State, content: int) -> float:
+    """Return the content's power plus what its interference costs the others: sum of w^H R_g w."""
+    total = 0.0
+    for group in range(tariff.content_start[content], tariff.content_start[content + 1]):
+        for user in range(radio.group_start[group], radio.group_start[group + 1]):
+            total += state.price[user] * (1.0 + interference(state.received, group, user))
+    return total
+
+
+@kernel
+def price_moves(radio: Radio, tariff: Tariff, state: State, space: Workspace, moves: Moves) -> None:
+    """Bring `moves.change` up to date for the contents whose estimates have gone stale."""
+    prepared = False
+    for content in range(len(tariff.charge)):
+        now = worth(radio, tariff, state, content)
+        if moves.locked[content] or abs(now - moves.priced_at[content]) <= _DRIFT * now:
+            continue
+        if not prepared:
+            build_covariance(radio, state, space, moves)
+            prepared = True
+        moves.priced_at[content] = now
+        _list_moves(tariff, state, moves, content)
+        for group in range(tariff.content_start[content], tariff.content_start[content + 1]):
+            _price_group(radio, tariff, state, space, moves, group)
+
+
+@kernel
+def build_covariance(radio: Radio, state: State, space: Workspace, moves: Moves) -> None:
+    """Set the first covariance to the price of sending, on all dimensions and for all users."""
+    size = len(radio.dimension_ap)
+    for row in range(size):
+        space.beamformer.dimensions[row] = row
+    build_metric(radio, state, space.beamformer, size, -1 if size else 0)
+    for row in range(size):
+        for column in range(row + 1):
+            moves.covariance[0, row, column] = space.beamformer.metric[row, column]
+
+
+@kernel
+def focus(radio: Radio, state: State, space: Workspace, moves: Moves, group: int) -> int:
+    """Set the second covariance to the group's R_g, list its members and return their number."""
+    real, imaginary = radio.channel_re, radio.channel_im
+    count = list_members(radio, state, space.beamformer, group)
+    for row in range(len(radio.dimension_ap)):
+        for column in range(row + 1):
+            moves.covariance[1, row, column] = moves.covariance[0, row, column]
+        for member in range(count):
+            user = space.beamformer.members[member]
+            if state.price[user] > 0.0:
+                left = times(complex(real[row, user], imaginary[row, user]), state.price[user])
+                for column in range(row + 1):
+                    right = complex(real[column, user], -imaginary[column, user])
+                    moves.covariance[1, row, column] -= left * right
+    return count
+
+
+@kernel
+def price_senders(radio: Radio, space: Workspace, moves: Moves, count: int) -> float:
+    """Return what the group in focus would be worth from the cluster `moves.senders`."""
+    work = space.beamformer
+    size = list_dimensions(radio, work, moves.senders)
+    for row in range(size):
+        for column in range(row + 1):
+            entry = moves.covariance[1, work.dimensions[row], work.dimensions[column]]
+            work.metric[row, column] = entry
+    factor_metric(work, size)
+    if not whiten(radio, work, space.multicast, size, count):
+        return math.inf
+    return least_power(space.multicast, count, count < 0, 1e-2)
+
+
+@kernel
+def leaves(tariff: Tariff, state: State, content: int, ap: int, leaving: int) -> bool:
+    """Say whether the move's `leaving` index takes this AP out of the content's cluster."""
+    paid = state.cluster[content, ap] > 0.0 and tariff.charge[content, ap] > 0.0
+    return paid and (leaving == ap or leaving > len(tariff.ap_node))
+
+
+@kernel
+def _list_moves(tariff: Tariff, state: State, moves: Moves, content: int) -> None:
+    """Set the change to zero for the moves that exist, and to infinity for the others."""
+    aps, paid = len(tariff.ap_node), 0
+    for leaving in range(aps + 2):
+        if leaving < aps:
+            can_leave = leaves(tariff, state, content, leaving, leaving)
+            paid += can_leave
+        else:
+            can_leave = leaving == aps or paid > 1
+        for joining in range(aps + 1):
+            can_join = joining == aps or (
+                not state.cluster[content, joining] and tariff.charge[content, joining] < math.inf
+            )
+            moves.change[content, leaving, joining] = 0.0 if can_leave and can_join else math.inf
+    moves.change[content, aps, aps] = math.inf
+
+
+@kernel
+def _price_group(
+    radio: Radio, tariff: Tariff, state: State, space: Workspace, moves: Moves, group: int
+) -> None:
+    count = focus(radio, state, space, moves, group)
+    if count == 0:
+        return
+    content, aps = radio.group_content[group], len(tariff.ap_node)
+    present = 0.0
+    for member in range(count):
+        user = space.beamformer.members[member]
+        present += state.price[user] * space.beamformer.demand[member] / radio.target[user]
+    for joining in range(aps + 1):
+        for leaving in range(aps + 2):
+            if moves.change[content, leaving, joining] == math.inf:
+                continue
+            for ap in range(aps):
+                stays = state.cluster[content, ap] and not leaves(tariff, state, content, ap, leaving)
+                moves.senders[ap] = 1.0 if stays or ap == joining else 0.0
+            value = price_senders(radio, space, moves, count)
+            if count > 3 and leaving == aps and value < math.inf:
+                value = min(value, solve_members(state, space.beamformer, space.multicast, count, 1e-2))
+            moves.change[content, leaving, joining] += value - present
