@@ -12,7 +12,11 @@ Bools = NDArray[np.bool_]
 
 
 def frozen(values: ArrayLike, dtype: DTypeLike | None = None) -> NDArray[Any]:
-    """Return a C-ordered copy that cannot be written to."""
-    array = np.array(values, dtype=dtype, order="C")
-    array.flags.writeable = False
-    return array
+    """Return the values as an array that nobody can write to, not even by changing its flags."""
+    array = np.asarray(values, dtype=dtype)
+    owner: object = array
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    if isinstance(owner, bytes):
+        return array
+    return np.ndarray(array.shape, array.dtype, array.tobytes())

@@ -1,13 +1,19 @@
 """Backhaul accounting, and the choice of the most promising change to the clusters."""
 
 import math
+from typing import NamedTuple
 
 from simstn.optim.jit import kernel
 from simstn.optim.native.layout import Moves, State, Tariff
 from simstn.optim.native.pricing import leaves
 
-# The estimates hold the other groups still. Those adapt, so a rise in power is discounted.
-_OPTIMISM = 0.6
+
+class Move(NamedTuple):
+    """A change to one content's cluster, indexed as `Moves.change` is. Content -1 is no move."""
+
+    content: int
+    leaving: int
+    joining: int
 
 
 @kernel
@@ -35,63 +41,60 @@ def backhaul_merit(tariff: Tariff, state: State, moves: Moves) -> float:
 
 
 @kernel
-def apply_move(tariff: Tariff, state: State, content: int, leaving: int, joining: int) -> None:
-    for ap in range(len(tariff.ap_node)):
-        if leaves(tariff, state, content, ap, leaving):
-            state.cluster[content, ap] = 0.0
-    if joining < len(tariff.ap_node):
-        state.cluster[content, joining] = 1.0
-
-
-@kernel
-def choose_move(tariff: Tariff, state: State, moves: Moves, threshold: float) -> int:
-    """Put the best move whose estimate is below `threshold` in `moves.chosen`.
+def choose_moves(
+    tariff: Tariff, state: State, moves: Moves, power: float, threshold: float
+) -> tuple[Move, Move]:
+    """Return the move with the lowest estimate below `threshold`.
 
     A move onto a full node comes with a second one, of another content, that makes room there.
-    Returns the number of moves chosen: 0, 1 or 2.
     """
-    aps, chosen = len(tariff.ap_node), 0
+    aps = len(tariff.ap_node)
+    best = partner = Move(-1, aps, aps)
     count_load(tariff, state, moves)
     for node in range(len(moves.load)):
         moves.release_cost[node, 0] = moves.release_cost[node, 1] = math.inf
-    for final in range(2):  # The first pass only finds the ways to make room.
+    for choosing in range(2):  # The first pass only finds the ways to make room.
         for content in range(len(tariff.charge)):
-            for leaving in range(0 if moves.locked[content] else aps + 2):
+            for leaving in range(0 if moves.locked[content] else aps + 2 * choosing):
                 if leaving < aps and not leaves(tariff, state, content, leaving, leaving):
                     continue
                 relief = _relief(tariff, state, moves, content, leaving)
                 for joining in range(aps + 1):
-                    change = moves.change[content, leaving, joining]
-                    if change == math.inf:
+                    if moves.change[content, leaving, joining] == math.inf:
                         continue
-                    estimate = min(change, _OPTIMISM * change) - relief
-                    penalty = 0.0
-                    if joining < aps:
-                        estimate += tariff.rho * tariff.charge[content, joining]
-                        penalty = _crowding(tariff, state, moves, content, leaving, joining)
-                    if not final:
-                        if leaving < aps and penalty == 0.0:
-                            _offer_room(tariff, moves, content, leaving, joining, estimate)
+                    move = Move(content, leaving, joining)
+                    estimate = _hopeful_cost(tariff, moves, move, power) - relief
+                    penalty, room = _crowding(tariff, state, moves, move), Move(-1, aps, aps)
+                    if not choosing:
+                        if penalty == 0.0:
+                            _offer_room(tariff, moves, move, estimate)
                         continue
-                    place = node = -1
                     if penalty > 0.0:
-                        node = tariff.ap_node[joining]
-                        place = 1 if moves.release[node, 0, 0] == content else 0
-                        if moves.release_cost[node, place] < penalty:
-                            penalty = moves.release_cost[node, place]
-                            penalty += tariff.overload_price * min(
-                                tariff.charge[content, joining],
-                                max(0.0, moves.load[node] - tariff.backhaul_limit[node]),
-                            )
-                        else:
-                            place = -1
+                        penalty, room = _make_room(tariff, moves, move, penalty)
                     if estimate + penalty < threshold:
-                        threshold, chosen = estimate + penalty, 1 if place < 0 else 2
-                        moves.chosen[0, 0], moves.chosen[0, 1] = content, leaving
-                        moves.chosen[0, 2] = joining
-                        for field in range(3 if place >= 0 else 0):
-                            moves.chosen[1, field] = moves.release[node, place, field]
-    return chosen
+                        threshold, best, partner = estimate + penalty, move, room
+    return best, partner
+
+
+@kernel
+def _hopeful_cost(tariff: Tariff, moves: Moves, move: Move, power: float) -> float:
+    """Return the move's change in power, discounted, plus the backhaul of the AP that joins.
+
+    The estimate holds the other groups still. They adapt, the more so the harder they are hit,
+    and a try is cheap, so a rise counts for about its square root. A plain drop counts least.
+    """
+    change = moves.change[move.content, move.leaving, move.joining]
+    dropping = move.joining == len(tariff.ap_node)
+    if change > 0.0:
+        change *= (0.25 if dropping else 0.6) / math.sqrt(1.0 + 10.0 * change / power)
+    return change if dropping else change + tariff.rho * tariff.charge[move.content, move.joining]
+
+
+@kernel
+def _overload_in(tariff: Tariff, moves: Moves, content: int, ap: int) -> float:
+    """Return the penalty for as much of this stream as the AP's node is over its limit."""
+    over = moves.load[tariff.ap_node[ap]] - tariff.backhaul_limit[tariff.ap_node[ap]]
+    return tariff.overload_price * min(tariff.charge[content, ap], max(0.0, over))
 
 
 @kernel
@@ -100,41 +103,50 @@ def _relief(tariff: Tariff, state: State, moves: Moves, content: int, leaving: i
     total = 0.0
     for ap in range(len(tariff.ap_node)):
         if leaves(tariff, state, content, ap, leaving):
-            node, charge = tariff.ap_node[ap], tariff.charge[content, ap]
-            over = max(0.0, moves.load[node] - tariff.backhaul_limit[node])
-            total += tariff.rho * charge + tariff.overload_price * min(charge, over)
+            total += tariff.rho * tariff.charge[content, ap]
+            total += _overload_in(tariff, moves, content, ap)
     return total
 
 
 @kernel
-def _crowding(
-    tariff: Tariff, state: State, moves: Moves, content: int, leaving: int, joining: int
-) -> float:
+def _crowding(tariff: Tariff, state: State, moves: Moves, move: Move) -> float:
     """Return the penalty for what the AP that joins takes its node over the limit."""
-    node, charge = tariff.ap_node[joining], tariff.charge[content, joining]
+    if move.joining == len(tariff.ap_node):
+        return 0.0
+    node, charge = tariff.ap_node[move.joining], tariff.charge[move.content, move.joining]
     over = moves.load[node] + charge - tariff.backhaul_limit[node]
     for ap in range(len(tariff.ap_node) if over > 0.0 else 0):
-        if tariff.ap_node[ap] == node and leaves(tariff, state, content, ap, leaving):
-            over -= charge
+        if tariff.ap_node[ap] == node and leaves(tariff, state, move.content, ap, move.leaving):
+            over = max(over - charge, moves.load[node] - tariff.backhaul_limit[node])
     return tariff.overload_price * min(charge, max(0.0, over))
 
 
 @kernel
-def _offer_room(
-    tariff: Tariff, moves: Moves, content: int, leaving: int, joining: int, estimate: float
-) -> None:
+def _make_room(tariff: Tariff, moves: Moves, move: Move, penalty: float) -> tuple[float, Move]:
+    """Return the cheaper of paying the penalty and moving another content off the node."""
+    node = tariff.ap_node[move.joining]
+    place = 1 if moves.release[node, 0, 0] == move.content else 0
+    # If the node is overloaded already, the other move's relief is undone by this one.
+    cost = moves.release_cost[node, place] + _overload_in(tariff, moves, move.content, move.joining)
+    release = moves.release[node, place]
+    if cost < penalty:
+        return cost, Move(release[0], release[1], release[2])
+    return penalty, Move(-1, move.leaving, move.joining)
+
+
+@kernel
+def _offer_room(tariff: Tariff, moves: Moves, move: Move, estimate: float) -> None:
     """Keep, for each node, the two cheapest moves of different contents that relieve it."""
-    node = tariff.ap_node[leaving]
-    if joining < len(tariff.ap_node) and tariff.ap_node[joining] == node:
+    node = tariff.ap_node[move.leaving]
+    if move.joining < len(tariff.ap_node) and tariff.ap_node[move.joining] == node:
         return
     release, cost = moves.release[node], moves.release_cost[node]
-    leads = cost[0] < math.inf and release[0, 0] == content
+    leads = cost[0] < math.inf and release[0, 0] == move.content
     place = 0 if estimate < cost[0] else 1
     if place == 1 and (leads or estimate >= cost[1]):
         return
     if place == 0 and not leads:
         cost[1] = cost[0]
-        for field in range(3):
-            release[1, field] = release[0, field]
+        release[1, 0], release[1, 1], release[1, 2] = release[0, 0], release[0, 1], release[0, 2]
     cost[place] = estimate
-    release[place, 0], release[place, 1], release[place, 2] = content, leaving, joining
+    release[place, 0], release[place, 1], release[place, 2] = move

@@ -9,7 +9,7 @@ import math
 from simstn.arrays import Floats
 from simstn.optim.jit import kernel
 from simstn.optim.native.layout import Beamformer, Multicast, Radio, State, Workspace
-from simstn.optim.native.multicast import amplitude, least_power, squared, times, unit
+from simstn.optim.native.multicast import least_power, squared, times, unit
 
 
 @kernel
@@ -51,17 +51,16 @@ def list_dimensions(radio: Radio, work: Beamformer, senders: Floats) -> int:
 
 
 @kernel
-def build_metric(radio: Radio, state: State, work: Beamformer, size: int, group: int) -> None:
-    """Fill the lower triangle of `metric` with R_g. For group -1, every user is an outsider."""
+def build_metric(radio: Radio, state: State, work: Beamformer, size: int, own: range) -> None:
+    """Fill the lower triangle of `metric` with the R_g of a group whose users are `own`."""
     real, imaginary, users = radio.channel_re, radio.channel_im, len(radio.target)
     for row in range(size):
         first = work.dimensions[row]
         for user in range(users):
             work.row_re[user] = state.price[user] * real[first, user]
             work.row_im[user] = state.price[user] * imaginary[first, user]
-        if group >= 0:
-            for user in range(radio.group_start[group], radio.group_start[group + 1]):
-                work.row_re[user] = work.row_im[user] = 0.0
+        for user in own:
+            work.row_re[user] = work.row_im[user] = 0.0
         for column in range(row + 1):
             second = work.dimensions[column]
             sum_re = sum_im = 0.0
@@ -117,17 +116,15 @@ def whiten(radio: Radio, work: Beamformer, multicast: Multicast, size: int, coun
 
 
 @kernel
-def solve_members(
-    state: State, work: Beamformer, multicast: Multicast, count: int, tolerance: float
-) -> float:
-    """Solve from the phases that the members receive at now, or afresh if they have none."""
+def recall_phases(state: State, work: Beamformer, multicast: Multicast, count: int) -> bool:
+    """Start from the phases at which the members receive now; say whether they have any."""
     warm = count > 2
     for member in range(count if warm else 0):
         user = work.members[member]
         warm = warm and squared(state.signal[user]) > 0.0
         multicast.phase[member] = state.signal[user]
         multicast.strength[member] = state.price[user]
-    return least_power(multicast, count, warm, tolerance)
+    return warm
 
 
 @kernel
@@ -139,11 +136,14 @@ def update_group(radio: Radio, state: State, space: Workspace, group: int, step:
     work, multicast = space.beamformer, space.multicast
     count = list_members(radio, state, work, group)
     size = list_dimensions(radio, work, state.cluster[radio.group_content[group]])
-    build_metric(radio, state, work, size, group)
+    size = size if count else 0
+    own = range(radio.group_start[group], radio.group_start[group + 1])
+    build_metric(radio, state, work, size, own)
     factor_metric(work, size)
     if not whiten(radio, work, multicast, size, count):
         return False
-    if count > 0 and not solve_members(state, work, multicast, count, 1e-3) < 1e100:
+    warm = recall_phases(state, work, multicast, count)
+    if count > 0 and not least_power(multicast, count, warm, 1e-3) < 1e100:
         return False
     for member in range(count):
         user = work.members[member]
@@ -151,7 +151,7 @@ def update_group(radio: Radio, state: State, space: Workspace, group: int, step:
         price = multiplier * work.scale[member] * radio.target[user]
         state.price[user] += step * (price - state.price[user])
         if count > 2:
-            state.signal[user] = unit(amplitude(multicast, count, member))
+            state.signal[user] = unit(multicast.heard[member])
     _unwhiten(work, multicast, size, count)
     _send(radio, state, work, group, size)
     return True

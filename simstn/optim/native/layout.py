@@ -13,7 +13,7 @@ from simstn.arrays import Bools, Complexes, Floats, Ints
 from simstn.optim.reduction import ReducedProblem
 from simstn.world.scoring import TOLERANCE
 
-MEMO_SIZE = 4096
+MEMO_SIZE = 2048
 
 
 class Radio(NamedTuple):
@@ -36,7 +36,9 @@ class Tariff(NamedTuple):
     backhaul_limit: Floats  # (K,)
     ap_node: Ints  # (A,)
     gain: Floats  # (N, A)
-    content_start: Ints  # (C + 1,) each content's first group
+    user_content: Ints  # (N,)
+    content_first_user: Ints  # (C + 1,)
+    content_first_group: Ints  # (C + 1,)
     rho: float  # finite
     overload_price: float  # per Mbit/s over a backhaul limit; outweighs any cost
     power_ceiling: float  # no solution within the limits uses more
@@ -55,6 +57,13 @@ class State(NamedTuple):
     surcharge: Floats  # (A + K,) factor on the price of power under each limit: 1 + mu
 
 
+class States(NamedTuple):
+    best: State
+    anchor: State  # where kicks start from
+    current: State
+    trial: State
+
+
 class Multicast(NamedTuple):
     """The least-power problem of one group, in the space of its users."""
 
@@ -64,6 +73,7 @@ class Multicast(NamedTuple):
     strength: Floats  # (N,) multipliers of the linearised constraints
     mix: Complexes  # (N,) coefficient of each whitened channel in the weights
     best_mix: Complexes
+    heard: Complexes  # (N,) amplitude that the mix gives each user
     tight: Ints  # (N,) users whose constraint binds
     factor: Floats  # (N, N)
     solution: Floats  # (N,)
@@ -105,16 +115,17 @@ class Workspace(NamedTuple):
 class Moves(NamedTuple):
     """Estimates of what each change to a cluster would cost, and what was tried before."""
 
+    estimates: Floats  # the memory of the next two
     # (C, A + 2, A + 1) change in power by the AP that leaves and the AP that joins.
     # Index A is "none"; leaving index A + 1 is "every AP that needs backhaul".
     change: Floats
     priced_at: Floats  # (C,) the content's worth when it was priced; negative if out of date
+    anchor_estimates: Floats  # a copy of `estimates`, for the anchor
     covariance: Complexes  # (2, D, D) price of sending: for all users; for one group's outsiders
     senders: Floats  # (A,) a candidate cluster
     load: Floats  # (K,) Mbit/s
     release: Ints  # (K, 2, 3) the two cheapest moves that relieve each node
     release_cost: Floats  # (K, 2)
-    chosen: Ints  # (2, 3) up to two moves, each as content, leaving, joining
     locked: Bools  # (C,) contents that the descent must leave alone
     memo_key: Ints  # (MEMO_SIZE,) hashes of clusters tried
     memo_merit: Floats  # (MEMO_SIZE,) a merit that they did not beat
@@ -137,12 +148,15 @@ def radio(problem: ReducedProblem) -> Radio:
 
 
 def tariff(problem: ReducedProblem) -> Tariff:
+    user_content = problem.group_content[problem.user_group]
     return Tariff(
         charge=np.where(problem.allowed, problem.charge_mbps, math.inf),
         backhaul_limit=problem.node_backhaul_mbps * (1 + TOLERANCE / 2),
         ap_node=problem.ap_node.copy(),
         gain=problem.gain,
-        content_start=_starts(problem.group_content),
+        user_content=user_content,
+        content_first_user=_starts(user_content),
+        content_first_group=_starts(problem.group_content),
         rho=problem.finite_rho,
         overload_price=problem.decisive_rho + 100 * problem.finite_rho,
         power_ceiling=problem.power_ceiling_w * (1 + 1e-9),
@@ -184,6 +198,7 @@ def workspace(problem: ReducedProblem) -> Workspace:
             strength=np.zeros(size),
             mix=np.zeros(size, complex),
             best_mix=np.zeros(size, complex),
+            heard=np.zeros(size, complex),
             tight=np.zeros(size, np.int64),
             factor=np.zeros((size, size)),
             solution=np.zeros(size),
@@ -213,19 +228,21 @@ def workspace(problem: ReducedProblem) -> Workspace:
 def moves(problem: ReducedProblem) -> Moves:
     dimensions, (contents, aps) = len(problem.dimension_ap), problem.allowed.shape
     nodes = len(problem.node_power_w)
+    estimates = np.full(contents * (1 + (aps + 2) * (aps + 1)), -1.0)
     return Moves(
-        change=np.zeros((contents, aps + 2, aps + 1)),
-        priced_at=np.zeros(contents),
+        estimates=estimates,
+        change=estimates[contents:].reshape(contents, aps + 2, aps + 1),
+        priced_at=estimates[:contents],
+        anchor_estimates=estimates.copy(),
         covariance=np.zeros((2, dimensions, dimensions), complex),
         senders=np.zeros(aps),
         load=np.zeros(nodes),
         release=np.zeros((nodes, 2, 3), np.int64),
         release_cost=np.zeros((nodes, 2)),
-        chosen=np.zeros((2, 3), np.int64),
         locked=np.zeros(contents, bool),
-        memo_key=np.zeros(MEMO_SIZE, np.int64),
+        memo_key=np.full(MEMO_SIZE, -1),
         memo_merit=np.zeros(MEMO_SIZE),
-        random=np.ones(1, np.int64),
+        random=np.full(1, 123_456_789),
     )
 
 

@@ -11,6 +11,7 @@ from simstn.optim.jit import kernel
 from simstn.optim.native.layout import Multicast
 
 _RIDGE = 1e-10  # keeps two users with one channel from making the system singular
+_MOST_ROUNDS = 30
 
 
 @kernel
@@ -30,75 +31,48 @@ def unit(value: complex) -> complex:
 
 
 @kernel
-def amplitude(group: Multicast, count: int, user: int) -> complex:
-    """Return what `user` receives from the present mix."""
-    total = 0.0j
-    for other in range(count):
-        total += group.gram[user, other] * group.mix[other]
-    return total
-
-
-@kernel
 def least_power(group: Multicast, count: int, warm: bool, tolerance: float) -> float:
-    """Set `mix` for the first `count` users and return its power.
+    """Set `mix` and `heard` for the first `count` users, and return the power.
 
-    A warm start takes `phase` and `strength` as given. One or two users have a closed form.
+    A warm start takes `phase` and `strength` as given.
     """
-    if _serve_with_two(group, count):
+    if _solve_in_closed_form(group, count):
         return _power(group, count)
     if not warm:
         _guess_phases(group, count)
     best, leaping = math.inf, True
-    for _ in range(30):
+    for _ in range(_MOST_ROUNDS):
         power = _solve_linearised(group, count)
         gain = best - power
-        if gain > 0.0:
-            best = power
         for user in range(count):
             if gain > 0.0:
                 group.best_mix[user] = group.mix[user]
-            group.mix[user] = group.best_mix[user]
+            else:
+                _set_mix(group, count, user, group.best_mix[user])
+        best = min(best, power)
         if abs(gain) < tolerance * best or not (gain > 0.0 or leaping):
             break
         # Plain SCA never gets worse, but turns phases slowly. Leap for as long as that helps.
         leaping = leaping and gain > 0.0
-        if leaping:
-            for user in range(count):
-                _top_up(group, count, user)
+        for user in range(count if leaping else 0):
+            _top_up(group, count, user)
         _take_phases(group, count)
     return best
 
 
 @kernel
-def _serve_with_two(group: Multicast, count: int) -> bool:
-    """Serve the neediest user and, if that is not enough, the next; say whether it serves all."""
-    first = 0
-    for user in range(count):
-        group.mix[user] = 0.0
-        if group.need[user] > group.need[first]:
-            first = user
-    group.mix[first] = group.need[first]
-    second = _most_short(group, count)
-    if second < 0:
-        return True
-    if count > 2:
-        return False
-    overlap = math.sqrt(squared(group.gram[second, first]))
-    extra = (group.need[second] - overlap * group.need[first]) / (1.0 + _RIDGE - overlap**2)
-    group.mix[first] = group.need[first] - overlap * extra
-    group.mix[second] = times(unit(group.gram[second, first]), extra)
-    return True
+def _set_mix(group: Multicast, count: int, user: int, value: complex) -> None:
+    change = value - group.mix[user]
+    if squared(change) > 0.0:
+        group.mix[user] = value
+        for other in range(count):
+            group.heard[other] += group.gram[other, user] * change
 
 
 @kernel
-def _most_short(group: Multicast, count: int) -> int:
-    """Return the user furthest below its need, or -1 if all are served."""
-    found, shortfall = -1, 0.0
+def _clear(group: Multicast, count: int) -> None:
     for user in range(count):
-        missing = group.need[user] * (1.0 - 1e-9) - math.sqrt(squared(amplitude(group, count, user)))
-        if missing > shortfall:
-            found, shortfall = user, missing
-    return found
+        group.mix[user] = group.heard[user] = 0.0
 
 
 @kernel
@@ -110,11 +84,38 @@ def _power(group: Multicast, count: int) -> float:
 
 
 @kernel
+def _most_short(group: Multicast, count: int) -> int:
+    """Return the user furthest below its need, or -1 if all are served."""
+    found, shortfall = -1, 0.0
+    for user in range(count):
+        missing = group.need[user] * (1.0 - 1e-9) - math.sqrt(squared(group.heard[user]))
+        if missing > shortfall:
+            found, shortfall = user, missing
+    return found
+
+
+@kernel
+def _solve_in_closed_form(group: Multicast, count: int) -> bool:
+    """Serve the neediest user; say whether that serves all, or else solve a group of two."""
+    _clear(group, count)
+    first = _most_short(group, count)
+    _set_mix(group, count, first, complex(group.need[first]))
+    second = _most_short(group, count)
+    if second < 0 or count > 2:
+        return second < 0
+    overlap = math.sqrt(squared(group.gram[second, first]))
+    extra = (group.need[second] - overlap * group.need[first]) / (1.0 + _RIDGE - overlap**2)
+    _set_mix(group, count, first, complex(group.need[first] - overlap * extra))
+    _set_mix(group, count, second, times(unit(group.gram[second, first]), extra))
+    return True
+
+
+@kernel
 def _top_up(group: Multicast, count: int, user: int) -> None:
     """Give `user` just what it lacks, in phase with what the others' parts bring it."""
-    group.mix[user] = 0.0
-    free = amplitude(group, count, user)
-    group.mix[user] = times(unit(free), max(0.0, group.need[user] - math.sqrt(squared(free))))
+    free = group.heard[user] - group.mix[user]
+    missing = max(0.0, group.need[user] - math.sqrt(squared(free)))
+    _set_mix(group, count, user, times(unit(free), missing))
 
 
 @kernel
@@ -130,7 +131,7 @@ def _guess_phases(group: Multicast, count: int) -> None:
 @kernel
 def _take_phases(group: Multicast, count: int) -> None:
     for user in range(count):
-        group.phase[user] = unit(amplitude(group, count, user))
+        group.phase[user] = unit(group.heard[user])
         group.strength[user] = squared(group.mix[user])
 
 
@@ -152,22 +153,27 @@ def _solve_linearised(group: Multicast, count: int) -> float:
             size -= 1
             group.tight[lowest] = group.tight[size]
             continue
-        for user in range(count):
-            group.mix[user] = 0.0
+        _clear(group, count)
         for place in range(size):
             user = group.tight[place]
-            group.mix[user] = times(group.phase[user], group.solution[place])
-        worst, shortfall = -1, 0.0
-        for user in range(count):
-            if squared(group.mix[user]) == 0.0:
-                aligned = (group.phase[user].conjugate() * amplitude(group, count, user)).real
-                if group.need[user] * (1.0 - 1e-7) - aligned > shortfall:
-                    worst, shortfall = user, group.need[user] - aligned
+            _set_mix(group, count, user, times(group.phase[user], group.solution[place]))
+        worst = _most_violated(group, count)
         if worst < 0 or size == count:
             return _power(group, count)
         group.tight[size] = worst
         size += 1
     return math.inf
+
+
+@kernel
+def _most_violated(group: Multicast, count: int) -> int:
+    worst, shortfall = -1, 0.0
+    for user in range(count):
+        aligned = (group.phase[user].conjugate() * group.heard[user]).real
+        missing = group.need[user] * (1.0 - 1e-7) - aligned
+        if missing > shortfall and squared(group.mix[user]) == 0.0:
+            worst, shortfall = user, missing
+    return worst
 
 
 @kernel

@@ -2,34 +2,48 @@
 
 import math
 
-from simstn.optim.jit import kernel
+from simstn.arrays import Floats
+from simstn.optim.jit import by_reference, entry_point, kernel
 from simstn.optim.native.group import (
     build_metric,
     factor_metric,
     interference,
     list_dimensions,
     list_members,
-    solve_members,
+    recall_phases,
     whiten,
 )
 from simstn.optim.native.layout import Moves, Radio, State, Tariff, Workspace
 from simstn.optim.native.multicast import least_power, times
 
+STALE = -1.0
 _DRIFT = 0.1  # a content is priced again once its worth has changed by this share
+_TOLERANCE = 1e-2
 
 
 @kernel
-def first_user(radio: Radio, tariff: Tariff, content: int) -> int:
-    return radio.group_start[tariff.content_start[content]]
+def users_of(tariff: Tariff, content: int) -> range:
+    return range(tariff.content_first_user[content], tariff.content_first_user[content + 1])
+
+
+@kernel
+def groups_of(tariff: Tariff, content: int) -> range:
+    return range(tariff.content_first_group[content], tariff.content_first_group[content + 1])
+
+
+@kernel
+def leaves(tariff: Tariff, state: State, content: int, ap: int, leaving: int) -> bool:
+    """Say whether the move's `leaving` index takes this AP out of the content's cluster."""
+    paid = state.cluster[content, ap] > 0.0 and tariff.charge[content, ap] > 0.0
+    return paid and (leaving == ap or leaving > len(tariff.ap_node))
 
 
 @kernel
 def worth(radio: Radio, tariff: Tariff, state: State, content: int) -> float:
     """Return the content's power plus what its interference costs the others: sum of w^H R_g w."""
     total = 0.0
-    for group in range(tariff.content_start[content], tariff.content_start[content + 1]):
-        for user in range(radio.group_start[group], radio.group_start[group + 1]):
-            total += state.price[user] * (1.0 + interference(state.received, group, user))
+    for group in groups_of(tariff, content):
+        total += _group_worth(radio, state, group)
     return total
 
 
@@ -42,28 +56,51 @@ def price_moves(radio: Radio, tariff: Tariff, state: State, space: Workspace, mo
         if moves.locked[content] or abs(now - moves.priced_at[content]) <= _DRIFT * now:
             continue
         if not prepared:
-            build_covariance(radio, state, space, moves)
+            _build_covariance(radio, state, space, moves)
             prepared = True
         moves.priced_at[content] = now
         _list_moves(tariff, state, moves, content)
-        for group in range(tariff.content_start[content], tariff.content_start[content + 1]):
+        for group in groups_of(tariff, content):
             _price_group(radio, tariff, state, space, moves, group)
 
 
+@entry_point
+def price_clusters(
+    radio: Radio, state: State, space: Workspace, moves: Moves, clusters: Floats, watts: Floats
+) -> None:
+    """Add to `watts` (C, n) each content's worth from each of its `clusters` (C, n, A)."""
+    radio, state = by_reference(radio), by_reference(state)
+    space, moves = by_reference(space), by_reference(moves)
+    _build_covariance(radio, state, space, moves)
+    for group in range(len(radio.group_content)):
+        content, count = radio.group_content[group], _focus(radio, state, space, moves, group)
+        for option in range(clusters.shape[1] if count else 0):
+            senders = clusters[content, option]
+            watts[content, option] += _price_senders(radio, space, moves, senders, count)
+
+
 @kernel
-def build_covariance(radio: Radio, state: State, space: Workspace, moves: Moves) -> None:
+def _group_worth(radio: Radio, state: State, group: int) -> float:
+    total = 0.0
+    for user in range(radio.group_start[group], radio.group_start[group + 1]):
+        total += state.price[user] * (1.0 + interference(state.received, group, user))
+    return total
+
+
+@kernel
+def _build_covariance(radio: Radio, state: State, space: Workspace, moves: Moves) -> None:
     """Set the first covariance to the price of sending, on all dimensions and for all users."""
     size = len(radio.dimension_ap)
     for row in range(size):
         space.beamformer.dimensions[row] = row
-    build_metric(radio, state, space.beamformer, size, -1 if size else 0)
+    build_metric(radio, state, space.beamformer, size, range(0))
     for row in range(size):
         for column in range(row + 1):
             moves.covariance[0, row, column] = space.beamformer.metric[row, column]
 
 
 @kernel
-def focus(radio: Radio, state: State, space: Workspace, moves: Moves, group: int) -> int:
+def _focus(radio: Radio, state: State, space: Workspace, moves: Moves, group: int) -> int:
     """Set the second covariance to the group's R_g, list its members and return their number."""
     real, imaginary = radio.channel_re, radio.channel_im
     count = list_members(radio, state, space.beamformer, group)
@@ -81,10 +118,12 @@ def focus(radio: Radio, state: State, space: Workspace, moves: Moves, group: int
 
 
 @kernel
-def price_senders(radio: Radio, space: Workspace, moves: Moves, count: int) -> float:
-    """Return what the group in focus would be worth from the cluster `moves.senders`."""
+def _price_senders(
+    radio: Radio, space: Workspace, moves: Moves, senders: Floats, count: int
+) -> float:
+    """Return what the group in focus would be worth from the cluster `senders`."""
     work = space.beamformer
-    size = list_dimensions(radio, work, moves.senders)
+    size = list_dimensions(radio, work, senders)
     for row in range(size):
         for column in range(row + 1):
             entry = moves.covariance[1, work.dimensions[row], work.dimensions[column]]
@@ -92,14 +131,7 @@ def price_senders(radio: Radio, space: Workspace, moves: Moves, count: int) -> f
     factor_metric(work, size)
     if not whiten(radio, work, space.multicast, size, count):
         return math.inf
-    return least_power(space.multicast, count, count < 0, 1e-2)
-
-
-@kernel
-def leaves(tariff: Tariff, state: State, content: int, ap: int, leaving: int) -> bool:
-    """Say whether the move's `leaving` index takes this AP out of the content's cluster."""
-    paid = state.cluster[content, ap] > 0.0 and tariff.charge[content, ap] > 0.0
-    return paid and (leaving == ap or leaving > len(tariff.ap_node))
+    return least_power(space.multicast, count, False, _TOLERANCE)
 
 
 @kernel
@@ -124,22 +156,18 @@ def _list_moves(tariff: Tariff, state: State, moves: Moves, content: int) -> Non
 def _price_group(
     radio: Radio, tariff: Tariff, state: State, space: Workspace, moves: Moves, group: int
 ) -> None:
-    count = focus(radio, state, space, moves, group)
-    if count == 0:
-        return
     content, aps = radio.group_content[group], len(tariff.ap_node)
-    present = 0.0
-    for member in range(count):
-        user = space.beamformer.members[member]
-        present += state.price[user] * space.beamformer.demand[member] / radio.target[user]
-    for joining in range(aps + 1):
-        for leaving in range(aps + 2):
+    count, present = _focus(radio, state, space, moves, group), _group_worth(radio, state, group)
+    for leaving in range(aps + 2 if count else 0):
+        for joining in range(aps + 1):
             if moves.change[content, leaving, joining] == math.inf:
                 continue
             for ap in range(aps):
-                stays = state.cluster[content, ap] and not leaves(tariff, state, content, ap, leaving)
-                moves.senders[ap] = 1.0 if stays or ap == joining else 0.0
-            value = price_senders(radio, space, moves, count)
+                stays = not leaves(tariff, state, content, ap, leaving)
+                moves.senders[ap] = state.cluster[content, ap] * stays + (ap == joining)
+            value = _price_senders(radio, space, moves, moves.senders, count)
             if count > 3 and leaving == aps and value < math.inf:
-                value = min(value, solve_members(state, space.beamformer, space.multicast, count, 1e-2))
+                # A large group has local optima, and one more AP can only improve the present one.
+                warm = recall_phases(state, space.beamformer, space.multicast, count)
+                value = min(value, least_power(space.multicast, count, warm, _TOLERANCE))
             moves.change[content, leaving, joining] += value - present

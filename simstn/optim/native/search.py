@@ -1,102 +1,112 @@
-"""The whole search: a first solution, then kicks that shake it out of its local optimum."""
+"""The whole search: a first solution, then kicks, each followed by a descent."""
 
 import math
-from typing import NamedTuple
 
-from simstn.optim.jit import entry_point, kernel
-from simstn.optim.native.admission import add_strongest, evict, make_feasible
+from simstn.arrays import Floats
+from simstn.optim.jit import by_reference, entry_point, kernel
+from simstn.optim.native.admission import Leeway, evict, make_feasible
 from simstn.optim.native.balance import measure_power
 from simstn.optim.native.choice import count_load
-from simstn.optim.native.descent import descend
-from simstn.optim.native.layout import Moves, Radio, State, Tariff, Workspace
-from simstn.optim.native.pricing import first_user
-from simstn.optim.native.weights import copy_state, forget_prices, settle
+from simstn.optim.native.descent import descend, mark_changes, unlock
+from simstn.optim.native.kicks import kick_admission, kick_clusters, uniform
+from simstn.optim.native.layout import Moves, Radio, State, States, Tariff, Workspace
+from simstn.optim.native.weights import FINAL_TOLERANCE, copy_state, settle
 
-_FINAL_TOLERANCE = 2e-5
-
-
-class States(NamedTuple):
-    best: State
-    current: State
-    trial: State
+SETTLE_ONLY = -1
+_WANDER = 1.1  # kicks start from the last solution that was within this factor of the best
 
 
 @entry_point
 def search(
     radio: Radio, tariff: Tariff, states: States, space: Workspace, moves: Moves, kicks: int
+) -> float:
+    """Search from `states.current`; leave the best solution in `states.best` and return its power.
+
+    With `kicks` = SETTLE_ONLY, just settle `states.current` in place and return its power.
+    """
+    radio, tariff, states = by_reference(radio), by_reference(tariff), by_reference(states)
+    space, moves = by_reference(space), by_reference(moves)
+    if kicks == SETTLE_ONLY:
+        return settle(radio, states.current, space, 0, tariff.power_ceiling, 10 * FINAL_TOLERANCE)
+    _explore(radio, tariff, states, space, moves, kicks)
+    copy_state(states.best, states.current)
+    power = measure_power(radio, states.best, space.balance)
+    polished = settle(radio, states.current, space, 0, 1.02 * power, FINAL_TOLERANCE)
+    if polished < power:
+        copy_state(states.current, states.best)
+    return min(polished, power)
+
+
+@kernel
+def _explore(
+    radio: Radio, tariff: Tariff, states: States, space: Workspace, moves: Moves, kicks: int
 ) -> None:
-    """Leave the best solution found in `states.best`, starting from `states.current`."""
-    best, current, trial = states
-    users = len(radio.target)
-    served, merit = -1, math.inf
-    turn = 0
-    while turn <= kicks:
-        keep, spare = -1, users
-        if turn > 0:
-            copy_state(best, current)
-            spare = 0
-            _kick(radio, tariff, current, moves)
-        turn += 1
-        if not make_feasible(radio, tariff, current, space, moves, kicks >= 0, spare, keep):
+    current, users = states.current, len(radio.target)
+    best_served, best_cost = -1, math.inf
+    leeway = Leeway(users, -1)
+    waiting, readmissions = 0, 12 + kicks  # the next user to offer a place again; how many times
+    while True:
+        cost, served = _complete(radio, tariff, states, space, moves, leeway), _admitted(current)
+        if cost < math.inf and (-served, cost) < (-best_served, _WANDER * best_cost):
+            copy_state(current, states.anchor)
+            _copy(moves.estimates, moves.anchor_estimates)
+        if cost < math.inf and (-served, cost) < (-best_served, best_cost):
+            if waiting == users and cost < 0.999 * best_cost:
+                waiting = 0
+            best_served, best_cost = served, cost
+            copy_state(current, states.best)
+
+        copy_state(states.anchor, current)
+        _copy(moves.anchor_estimates, moves.estimates)
+        unlock(moves)
+        while waiting < users and current.admitted[waiting]:
+            waiting += 1
+        if waiting < users and readmissions > 0:
+            current.admitted[waiting] = 1.0
+            leeway = Leeway(0, waiting)
+            waiting, readmissions = waiting + 1, readmissions - 1
             continue
-        found = math.inf
-        for stage in range(3):
-            for content in range(len(moves.locked)):
-                if stage > 0 and moves.locked[content]:
-                    moves.locked[content] = False
-                if stage != 1:
-                    moves.priced_at[content] = -1.0
-            found = descend(radio, tariff, current, trial, space, moves)
-            if stage > 0:
-                if count_load(tariff, current, moves) == 0.0:
-                    break
-                evict(radio, tariff, current, moves)
-                found = math.inf
-                if not make_feasible(radio, tariff, current, space, moves, kicks < 0, spare, keep):
-                    break
-        count = 0
-        for user in range(users):
-            count += int(current.admitted[user])
-        if found < math.inf and (count > served or (count == served and found < merit)):
-            served, merit = count, found
-            copy_state(current, best)
-    copy_state(best, current)
-    power = measure_power(radio, best, space.balance)
-    if settle(radio, current, space, power * 1.02, _FINAL_TOLERANCE) < power:
-        copy_state(current, best)
+        if kicks == 0:
+            return
+        kicks -= 1
+        if best_served < users and uniform(moves) < 0.6:
+            user, count = kick_admission(tariff, current, moves)
+            leeway = Leeway(count, user)
+        else:
+            kick_clusters(tariff, states, moves)
+            leeway = Leeway(0, -1)
 
 
 @kernel
-def _draw(moves: Moves, count: int) -> int:
-    """Return a pseudo-random whole number below `count`, from Knuth's MMIX generator."""
-    moves.random[0] = moves.random[0] * 6364136223846793005 + 1442695040888963407
-    return ((moves.random[0] >> 33) & (2**31 - 1)) % count
+def _complete(
+    radio: Radio, tariff: Tariff, states: States, space: Workspace, moves: Moves, leeway: Leeway
+) -> float:
+    """Take `states.current` to a local optimum within all limits; return its cost, or infinity.
+
+    Backhaul limits are first only penalised, so that the descent can repair them by moving
+    streams. Only if it cannot are streams evicted, which may cost users their place.
+    """
+    state = states.current
+    for attempt in range(2):
+        if not make_feasible(radio, tariff, state, space, moves, leeway, attempt == 0):
+            break
+        mark_changes(state, states.anchor, moves)
+        cost = descend(radio, tariff, states, space, moves)
+        if cost == math.inf or count_load(tariff, state, moves) == 0.0:
+            return cost
+        evict(tariff, state, moves)
+    return math.inf
 
 
 @kernel
-def _kick(radio: Radio, tariff: Tariff, state: State, moves: Moves) -> None:
-    contents, aps = tariff.charge.shape
-    for content in range(contents):
-        moves.locked[content] = False
-    kind = _draw(moves, 3)
-    for _ in range(1 + _draw(moves, 3)):
-        content = _draw(moves, contents)
-        moves.locked[content] = kind > 0
-        for ap in range(aps):
-            charge = tariff.charge[content, ap]
-            if kind == 0:
-                state.cluster[content, ap] = 1.0 if charge < math.inf and aps < 9 else state.cluster[content, ap]
-            elif charge > 0.0 and (kind == 1 or _draw(moves, 2)):
-                state.cluster[content, ap] = 0.0
-        first, last = first_user(radio, tariff, content), first_user(radio, tariff, content + 1)
-        for user in range(first, last):
-            state.signal[user] = 0.0
-        if kind > 0:
-            user = first + _draw(moves, last - first)
-            best, gain = 0, -1.0
-            for ap in range(aps):
-                value = tariff.gain[user, ap] * math.exp(_draw(moves, 100) * 0.06)
-                if 0.0 < tariff.charge[content, ap] < math.inf and value > gain:
-                    best, gain = ap, value
-            if gain > 0:
-                state.cluster[content, best] = 1.0
+def _admitted(state: State) -> int:
+    count = 0
+    for user in range(len(state.admitted)):
+        count += int(state.admitted[user])
+    return count
+
+
+@kernel
+def _copy(source: Floats, destination: Floats) -> None:
+    for index in range(len(source)):
+        destination[index] = source[index]

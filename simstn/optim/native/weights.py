@@ -5,48 +5,60 @@ import math
 from simstn.optim.jit import kernel
 from simstn.optim.native.balance import measure_power, meet_targets, rebalance, shortfall
 from simstn.optim.native.group import update_group
-from simstn.optim.native.layout import Balance, Radio, State, Workspace
+from simstn.optim.native.layout import Radio, State, Workspace
+from simstn.optim.native.surcharges import (
+    excess_charge,
+    update_surcharges,
+    with_surcharges,
+    within_limits,
+)
 
-_PATIENCE = 8  # sweeps without a positive solution before the targets count as out of reach
+SEARCH_TOLERANCE = 2e-3
+FINAL_TOLERANCE = 2e-5
+_PATIENCE = 12  # sweeps without a positive solution before the targets count as out of reach
+_LEAST_STEP = 0.05
 
 
 @kernel
-def settle(radio: Radio, state: State, space: Workspace, ceiling: float, tolerance: float) -> float:
-    """Sweep over the groups until the power settles, and return it.
+def settle(
+    radio: Radio, state: State, space: Workspace, first: int, ceiling: float, tolerance: float
+) -> float:
+    """Sweep over the groups, from group `first`, until the power settles; return that power.
 
     A finite result means that the state meets every admitted user's target and every power
     limit. The result is infinite if that fails, or as soon as it cannot get below `ceiling`.
     """
-    work = space.balance
+    work, groups = space.balance, len(state.weights)
     for limit in range(len(work.stride)):
         work.stride[limit] = 0.0
     last, step, failures = math.inf, 1.0, 0
-    sweeps = int(1.0 / math.sqrt(tolerance))
+    sweeps = int(1.0 / math.sqrt(tolerance))  # After these, any feasible point will do.
     for sweep in range(2 * sweeps):
-        for group in range(len(state.weights)):
-            if not update_group(radio, state, space, group, step):
+        for turn in range(groups + (sweep == 0)):
+            if not update_group(radio, state, space, (first + turn) % groups, step):
                 return math.inf
         if not rebalance(radio, state, work):
             failures += 1
-            if failures == _PATIENCE or _sum_of_prices(state) > _priced(radio, state, 2 * ceiling):
+            hopeless = _sum_of_prices(state) > with_surcharges(radio, state, 10 * ceiling)
+            if hopeless or failures == _PATIENCE:
                 return math.inf
+            step = max(0.6 * step, _LEAST_STEP) if failures > 1 else step
             continue
         power = measure_power(radio, state, work)
-        estimate = power + _excess_charge(radio, state, work)
-        doubt = abs(last - estimate)
+        estimate = power + excess_charge(radio, state, work)
+        doubt, last = abs(last - estimate), estimate
         if estimate - 2.0 * doubt > ceiling:
             return math.inf
         gap = shortfall(radio, state, work)
         if sweep > 1 and gap > doubt:  # Prices swing between a group's users, so damp them.
-            step = max(0.7 * step, 0.05)
-        last = estimate
-        if max(doubt, gap, abs(estimate - power)) < tolerance * power or sweep >= sweeps:
+            step = max(0.7 * step, _LEAST_STEP)
+        if max(doubt, gap, abs(estimate - power)) <= tolerance * power or sweep >= sweeps:
             if not meet_targets(radio, state, work):
                 continue
             power = measure_power(radio, state, work)
-            if _within_limits(radio, work):
+            if within_limits(radio, work):
                 return power if power < ceiling else math.inf
-        _update_surcharges(radio, state, work, tolerance * (0.5 if sweep < sweeps else 5.0))
+        update_surcharges(radio, state, work, tolerance * (0.5 if sweep < sweeps else 5.0))
     return math.inf
 
 
@@ -75,56 +87,3 @@ def _sum_of_prices(state: State) -> float:
     for user in range(len(state.price)):
         total += state.price[user]
     return total
-
-
-@kernel
-def _multiplier(radio: Radio, state: State, limit: int) -> float:
-    aps = len(radio.ap_node)
-    outer = state.surcharge[aps + radio.ap_node[limit]] if limit < aps else 1.0
-    return outer * (state.surcharge[limit] - 1.0)
-
-
-@kernel
-def _priced(radio: Radio, state: State, power: float) -> float:
-    """Return the most that `power` within the limits can come to with the surcharges."""
-    for limit in range(len(state.surcharge)):
-        if state.surcharge[limit] > 1.0:
-            power += _multiplier(radio, state, limit) * radio.power_limit[limit]
-    return power
-
-
-@kernel
-def _excess_charge(radio: Radio, state: State, work: Balance) -> float:
-    """Return the limits' term of the Lagrangian."""
-    total = 0.0
-    for limit in range(len(state.surcharge)):
-        if state.surcharge[limit] > 1.0:
-            excess = work.used[limit] - radio.power_limit[limit]
-            total += _multiplier(radio, state, limit) * excess
-    return total
-
-
-@kernel
-def _within_limits(radio: Radio, work: Balance) -> bool:
-    within = True
-    for limit in range(len(work.used)):
-        within = within and work.used[limit] <= radio.power_limit[limit] * (1.0 + 1e-7)
-    return within
-
-
-@kernel
-def _update_surcharges(radio: Radio, state: State, work: Balance, margin: float) -> None:
-    """Make power dearer where it is over its limit, in strides that grow until one overshoots."""
-    for limit in range(len(work.used)):
-        aim = radio.power_limit[limit] * (1.0 - margin)
-        if work.used[limit] <= aim and state.surcharge[limit] == 1.0:
-            continue
-        excess = math.log(max(work.used[limit] / aim, 1e-9))
-        stride = abs(work.stride[limit])
-        if stride == 0.0:
-            stride = 0.5
-        else:
-            stride *= 1.5 if excess * work.stride[limit] > 0.0 else 0.4
-        work.stride[limit] = math.copysign(stride, excess)
-        factor = math.exp(min(max(stride * excess, -1.5), 1.5))
-        state.surcharge[limit] = min(max(1.0, state.surcharge[limit] * factor), 1e12)

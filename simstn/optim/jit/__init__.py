@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached. Set NUMBA_DISABLE_JIT=1 to step through them in Python."""
 
 import functools
 import hashlib
@@ -8,21 +8,27 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from simstn.optim.jit.deferred import KERNEL_COMPILER
+from simstn.optim.jit.reference import by_reference
+
+__all__ = ["by_reference", "entry_point", "kernel"]
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels work in arrays that Python allocates, so numba's reference counting is switched off: it
 # would cost more than the arithmetic of the small ones. Infinity keeps its meaning.
-_OPTIONS = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
-    "no_cfunc_wrapper": True,
-}
+_njit = functools.partial(
+    numba.njit,
+    _nrt=False,
+    error_model="numpy",
+    fastmath={"contract", "reassoc", "nsz", "arcp"},
+    no_cfunc_wrapper=True,
+)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _njit(no_cpython_wrapper=True, pipeline_class=KERNEL_COMPILER)(function))
 
 
 def entry_point(function: Function) -> Function:
@@ -30,17 +36,14 @@ def entry_point(function: Function) -> Function:
     # numba's cache notices edits to this function's file only, not to the kernels that it calls.
     # The cache is filed under the qualified name, so that name carries a hash of them all.
     function.__qualname__ += f"_{_source_hash()}"
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     try:
-        compiled.enable_caching()
+        return cast(Function, _njit(nogil=True, cache=True)(function))
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        pass
-    return cast(Function, compiled)
+        return cast(Function, _njit(nogil=True)(function))
 
 
 @functools.cache
 def _source_hash() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    kernels = [source for source in sources if b"simstn.optim.jit" in source]
-    layout = (Path(__file__).parent / "native" / "layout.py").read_bytes()
-    return hashlib.sha256(b"".join([layout, *kernels])).hexdigest()[:12]
+    optim = Path(__file__).parent.parent
+    paths = sorted(path for folder in ("jit", "native") for path in (optim / folder).glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]

@@ -1,0 +1,41 @@
+"""Optimise kernels once, in the entry point that uses them.
+
+numba optimises a function, and makes machine code of it, again inside every one of its callers.
+For the solver's deep call tree that more than doubles the compile time. Kernels are never called
+from Python, so they need no machine code of their own.
+
+This leans on two private methods of numba. Without them the usual compiler is used.
+"""
+
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _SourceLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        self._for_callers = _with_linkage(self._final_module.clone(), "linkonce_odr")
+        _with_linkage(self._final_module, "available_externally")  # LLVM emits no code for these.
+
+    def _get_module_for_linking(self) -> Any:
+        self._ensure_finalized()
+        return self._for_callers
+
+
+class _DeferringCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
+        super().__init__(typing, target, _SourceLibrary(target.codegen(), "kernel"), *others)
+
+
+def _with_linkage(module: Any, linkage: str) -> Any:
+    for function in module.functions:
+        if not function.is_declaration:
+            function.linkage = linkage
+    return module
+
+
+_HOOKS = ("_optimize_final_module", "_get_module_for_linking", "_ensure_finalized")
+KERNEL_COMPILER = (
+    _DeferringCompiler if all(hasattr(JITCodeLibrary, hook) for hook in _HOOKS) else Compiler
+)

@@ -1,0 +1,89 @@
+"""Random changes that shake a solution out of its local optimum. They depend on nothing else."""
+
+import math
+
+from simstn.optim.jit import kernel
+from simstn.optim.native.descent import fingerprint, forget_phases, unlock
+from simstn.optim.native.layout import MEMO_SIZE, Moves, State, States, Tariff
+from simstn.optim.native.pricing import users_of
+from simstn.optim.native.weights import copy_state
+
+
+@kernel
+def uniform(moves: Moves) -> float:
+    """Return a pseudo-random number between 0 and 1, from the MINSTD generator."""
+    moves.random[0] = moves.random[0] * 48_271 % (2**31 - 1)
+    return moves.random[0] / (2**31 - 1)
+
+
+@kernel
+def kick_clusters(tariff: Tariff, states: States, moves: Moves) -> None:
+    """Set `states.current` to the anchor with a few clusters changed, if possible in a new way."""
+    state = states.current
+    for _ in range(3):
+        copy_state(states.anchor, state)
+        unlock(moves)
+        kind = uniform(moves)
+        for _ in range(1 + int(3 * uniform(moves))):
+            user = int(len(state.admitted) * uniform(moves))
+            content = tariff.user_content[user]
+            forget_phases(tariff, state, content)
+            if kind < 0.2:
+                _empty_ap(tariff, state, int(len(tariff.ap_node) * uniform(moves)))
+                continue
+            moves.locked[content] = True
+            if kind < 0.5:
+                _drop_ap(tariff, state, moves, content)
+            else:
+                _reseed(tariff, state, moves, user)
+        key = fingerprint(state) + 1  # Kicks share the memo with the descent, under other keys.
+        if key != fingerprint(states.anchor) + 1 and moves.memo_key[key % MEMO_SIZE] != key:
+            moves.memo_key[key % MEMO_SIZE], moves.memo_merit[key % MEMO_SIZE] = key, 0.0
+            return
+
+
+@kernel
+def kick_admission(tariff: Tariff, state: State, moves: Moves) -> tuple[int, int]:
+    """Admit a dropped user, half the time with all who want its content. Return it and how many."""
+    chosen = int(len(state.admitted) * uniform(moves))
+    while state.admitted[chosen]:
+        chosen = int(len(state.admitted) * uniform(moves))
+    together, count = uniform(moves) < 0.5, 0
+    for user in users_of(tariff, tariff.user_content[chosen]):
+        if not state.admitted[user] and (together or user == chosen):
+            state.admitted[user] = 1.0
+            count += 1
+    return chosen, count
+
+
+@kernel
+def _empty_ap(tariff: Tariff, state: State, ap: int) -> None:
+    for content in range(len(tariff.charge)):
+        if tariff.charge[content, ap] > 0.0:
+            state.cluster[content, ap] = 0.0
+
+
+@kernel
+def _drop_ap(tariff: Tariff, state: State, moves: Moves, content: int) -> None:
+    chosen, highest = -1, 0.0
+    for ap in range(len(tariff.ap_node)):
+        if state.cluster[content, ap] and tariff.charge[content, ap] > 0.0:
+            lot = uniform(moves)
+            if lot > highest:
+                chosen, highest = ap, lot
+    if chosen >= 0:
+        state.cluster[content, chosen] = 0.0
+
+
+@kernel
+def _reseed(tariff: Tariff, state: State, moves: Moves, user: int) -> None:
+    """Replace the paid APs of the user's content by one that the user hears fairly well."""
+    content, chosen, highest = tariff.user_content[user], -1, 0.0
+    for ap in range(len(tariff.ap_node)):
+        if 0.0 < tariff.charge[content, ap] < math.inf:
+            state.cluster[content, ap] = 0.0
+            lot = tariff.gain[user, ap] * math.exp(6.0 * uniform(moves))  # 26 dB of noise
+            if lot > highest:
+                chosen, highest = ap, lot
+    if chosen >= 0:
+        state.cluster[content, chosen] = 1.0

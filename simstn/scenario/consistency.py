@@ -1,0 +1,117 @@
+"""Rules that tie keys together, and the limits on the size of a scenario."""
+
+from typing import TYPE_CHECKING
+
+from simstn.errors import InputError
+
+if TYPE_CHECKING:
+    from simstn.scenario.scenario import Scenario
+
+MAX_USERS = 2000
+MAX_ANTENNAS = 2048
+MAX_SATELLITES = 200_000
+MAX_HISTORY_BYTES = 4 * 2**30
+MAX_REQUESTS_PER_SLOT = 100_000
+_MAX_BITS_PER_HZ = 40
+
+
+def check_consistency(scenario: "Scenario") -> None:
+    """Raise InputError if keys that are each valid do not fit together."""
+    _check_timeline(scenario)
+    _check_sources(scenario)
+    _check_rates(scenario)
+    shell = scenario.constellation
+    _require(
+        shell.planes * shell.satellites_per_plane <= MAX_SATELLITES,
+        f"constellation.planes x satellites_per_plane must be at most {MAX_SATELLITES:,}.",
+    )
+    users = scenario.users
+    check_size(scenario, (users.count or 1) if users.file else users.town + users.remote)
+
+
+def check_size(scenario: "Scenario", users: int) -> None:
+    """Refuse a network of this many users, before anything is allocated, if it is too large."""
+    keys = "users.count" if scenario.users.file else "users.town + users.remote"
+    _require(
+        1 <= users <= MAX_USERS, f"There are {users:,} users; make {keys} from 1 to {MAX_USERS:,}."
+    )
+    satellite, stations = scenario.satellite, scenario.base_stations
+    antennas = satellite.count * satellite.beams * satellite.feeds
+    antennas += stations.count * stations.antennas
+    _require(
+        antennas <= MAX_ANTENNAS,
+        f"There are {antennas:,} antennas; the limit is {MAX_ANTENNAS:,}. Lower satellite.count, "
+        "satellite.beams, satellite.feeds, base_stations.count or base_stations.antennas.",
+    )
+    slot_bytes = 32 * users * antennas + 4096
+    _require(
+        min(scenario.control.history_slots, scenario.time.slots) * slot_bytes <= MAX_HISTORY_BYTES,
+        f"The history would not fit {MAX_HISTORY_BYTES // 2**30} GiB of memory; make "
+        f"control.history_slots at most {MAX_HISTORY_BYTES // slot_bytes:,}.",
+    )
+    per_slot = users * scenario.requests.rate_per_s * scenario.time.slot_s
+    _require(
+        scenario.requests.arrivals != "poisson" or per_slot <= MAX_REQUESTS_PER_SLOT,
+        f"{per_slot:,.0f} requests would arrive in each slot; the limit is "
+        f"{MAX_REQUESTS_PER_SLOT:,}. Lower requests.rate_per_s.",
+    )
+
+
+def _check_timeline(scenario: "Scenario") -> None:
+    time = scenario.time
+    _require(
+        time.warmup_slots is None or time.warmup_slots < time.slots,
+        f"time.warmup_slots = {time.warmup_slots} leaves nothing of {time.slots} slots to "
+        f"summarise; it must be from 0 to {time.slots - 1}.",
+    )
+    _require(
+        time.report_deadline_s <= time.transmit_delay_s,
+        f"time.report_deadline_s = {time.report_deadline_s:g} is after transmission starts; it "
+        f"must be from 0 to time.transmit_delay_s, {time.transmit_delay_s:g}.",
+    )
+
+
+def _check_sources(scenario: "Scenario") -> None:
+    requests, shell = scenario.requests, scenario.constellation
+    _require(
+        requests.arrivals != "trace" or requests.file is not None,
+        'requests.arrivals = "trace" needs a log: set requests.file.',
+    )
+    _require(
+        requests.arrivals == "trace" or requests.file is None,
+        f'requests.file is not used with requests.arrivals = "{requests.arrivals}". '
+        'Set requests.arrivals = "trace", or remove the file.',
+    )
+    _require(
+        shell.file is not None or not (shell.include or shell.exclude),
+        "constellation.include and exclude filter an orbit file: set constellation.file.",
+    )
+    _require(
+        scenario.users.file is not None or scenario.users.count is None,
+        "users.count picks from users.file. Without a file, set users.town and users.remote.",
+    )
+    _require(
+        scenario.gateways.file is None or scenario.gateways.sites_deg is None,
+        "Give gateways.file or gateways.sites_deg, not both.",
+    )
+
+
+def _check_rates(scenario: "Scenario") -> None:
+    content = scenario.content
+    rates = content.rate_mbps if isinstance(content.rate_mbps, list) else [content.rate_mbps]
+    _require(
+        not isinstance(content.rate_mbps, list) or len(rates) == content.items,
+        f"content.rate_mbps lists {len(rates)} rates for {content.items} contents. "
+        "Give one number, or one for each of content.items.",
+    )
+    most_mbps = _MAX_BITS_PER_HZ * scenario.radio.bandwidth_mhz
+    _require(
+        max(rates) <= most_mbps,
+        f"content.rate_mbps = {max(rates):g} needs an SINR above 120 dB; in "
+        f"radio.bandwidth_mhz = {scenario.radio.bandwidth_mhz:g} it must be at most {most_mbps:g}.",
+    )
+
+
+def _require(condition: bool, message: str) -> None:
+    if not condition:
+        raise InputError(message)

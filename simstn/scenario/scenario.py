@@ -1,0 +1,165 @@
+"""The scenario: all sections together, loaded from TOML and changed by dotted keys."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+from pydantic import ValidationError
+
+from simstn.errors import InputError
+from simstn.scenario import sections
+from simstn.scenario.consistency import check_consistency
+from simstn.scenario.explain import explain
+from simstn.scenario.readers import read_toml
+from simstn.scenario.sections import Section, key
+
+FILE_KEYS = tuple(
+    f"{section}.file" for section in ("constellation", "base_stations", "users", "gateways", "requests")
+)
+POLICY_KEYS = ("control.delivery", "control.cache")
+
+
+class Scenario(Section):
+    """The settings of a run. `Scenario()` is the paper's network. It cannot be changed in place."""
+
+    seed: int = key(0, "Of every random stream.", 0, 2**63 - 1)
+    time: sections.TimeSection = sections.TimeSection()
+    area: sections.AreaSection = sections.AreaSection()
+    constellation: sections.ConstellationSection = sections.ConstellationSection()
+    satellite: sections.SatelliteSection = sections.SatelliteSection()
+    base_stations: sections.BaseStationsSection = sections.BaseStationsSection()
+    users: sections.UsersSection = sections.UsersSection()
+    gateways: sections.GatewaysSection = sections.GatewaysSection()
+    radio: sections.RadioSection = sections.RadioSection()
+    content: sections.ContentSection = sections.ContentSection()
+    requests: sections.RequestsSection = sections.RequestsSection()
+    backhaul: sections.BackhaulSection = sections.BackhaulSection()
+    faults: sections.FaultsSection = sections.FaultsSection()
+    control: sections.ControlSection = sections.ControlSection()
+    trace: sections.TraceSection = sections.TraceSection()
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(explain(error, type(self))) from None
+        check_consistency(self)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a scenario file. Paths in it are relative to the file."""
+        settings = flatten(read_toml(Path(path)))
+        try:
+            return cls().updated(anchor_paths(settings, Path(path).parent))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        """Return a copy with some keys changed, as in `updated({"time.slots": 50})`.
+
+        Paths are relative to the working directory. `None` puts a key back to its default.
+        """
+        settings = self.model_dump(exclude_unset=True)
+        for name, value in anchor_paths(flatten(changes), Path()).items():
+            *parents, last = name.split(".")
+            table = settings
+            for parent in parents:
+                table = table.setdefault(parent, {})
+                if not isinstance(table, dict):
+                    raise InputError(f"{name}: {parent} is a value, not a section.")
+            table[last] = value
+        if settings.get("requests", {}) and isinstance(settings["requests"], dict):
+            _imply_arrivals(settings["requests"], self.requests)
+        return type(self)(**_without_none(settings, type(self)))
+
+    def to_toml(self) -> str:
+        """Return the scenario as TOML, with every key that has a value."""
+        try:
+            return tomli_w.dumps(self.model_dump(exclude_none=True))
+        except TypeError as error:
+            raise InputError(
+                f"A policy's options must be what TOML can hold ({error}). "
+                "To pass anything else, build the policy yourself and give it to run()."
+            ) from None
+
+
+def value_of(scenario: Scenario, name: str) -> Any:
+    """Return the value of a key of the form section.key."""
+    section, last = name.split(".")
+    return getattr(getattr(scenario, section), last)
+
+
+def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Turn nested tables into dotted keys, and NumPy values, tuples and paths into plain ones."""
+    flat: dict[str, Any] = {}
+    for name, value in settings.items():
+        dotted = f"{prefix}{name}"
+        if isinstance(value, Mapping) and value and dotted.count(".") < 2:
+            found = flatten(value, f"{dotted}.")
+        elif isinstance(value, Mapping) and dotted in Scenario.model_fields:
+            found = {}
+        else:
+            found = {dotted: _plain(value)}
+        for twice in found.keys() & flat.keys():
+            raise InputError(f"{twice} is given twice; keep one.")
+        flat |= found
+    return flat
+
+
+def policy_file(spec: object) -> tuple[str, str] | None:
+    """Split `file.py:Class` into its two parts; return None for any other way to name a policy."""
+    file, _, name = spec.rpartition(":") if isinstance(spec, str) else ("", "", "")
+    return (file, name) if file.endswith(".py") else None
+
+
+def anchor_paths(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Make the paths among dotted keys absolute, taking them as relative to `folder`."""
+    anchored = dict(settings)
+    for name, value in settings.items():
+        if name in FILE_KEYS and isinstance(value, str):
+            anchored[name] = _anchor(name, value, folder)
+        elif name in POLICY_KEYS and (parts := policy_file(value)):
+            anchored[name] = f"{_anchor(name, parts[0], folder)}:{parts[1]}"
+    return anchored
+
+
+def _anchor(name: str, path: str, folder: Path) -> str:
+    if not path.strip() or "\0" in path:
+        raise InputError(f"{name} = {path!r} is not a path. Give a file, or leave the key out.")
+    found = folder / os.path.expanduser(path)  # noqa: PTH111 - leaves an unknown ~user alone
+    if "\\" in path and not os.path.exists(found):  # noqa: PTH110 - never raises
+        found = folder / path.replace("\\", "/")  # written on Windows, read elsewhere
+    return os.path.realpath(found)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _imply_arrivals(requests: dict[str, Any], before: sections.RequestsSection) -> None:
+    """Let a log switch arrivals to "trace", and its removal switch them back."""
+    if requests.get("file") and requests.get("arrivals") is None:
+        requests["arrivals"] = "trace"
+    elif before.file and not requests.get("file") and requests.get("arrivals") == "trace":
+        del requests["arrivals"]
+
+
+def _without_none(settings: dict[str, Any], model: type[Section] | None) -> dict[str, Any]:
+    """Drop the keys set to None, except unknown ones, which validation must still see."""
+    kept = {}
+    for name, value in settings.items():
+        field = model.model_fields.get(name) if model else None
+        if isinstance(value, dict):
+            inner = field.default if field else None
+            kept[name] = _without_none(value, type(inner) if isinstance(inner, Section) else None)
+        elif value is not None or (model and not field):
+            kept[name] = value
+    return kept

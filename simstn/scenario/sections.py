@@ -1,0 +1,282 @@
+"""Every scenario key, with its default, its range and its meaning."""
+
+import math
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def _utc(value: object) -> object:
+    """Read a time as UTC unless it names its zone, so that the machine's zone never matters."""
+    if hasattr(value, "isoformat"):
+        value = value.isoformat()
+    try:
+        time = datetime.fromisoformat(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise ValueError("must be a date and time, such as 2024-01-01T00:00:00Z") from None
+    if not 1957 <= time.year <= 2200:
+        raise ValueError("must lie in the years 1957 to 2200")
+    return time.replace(tzinfo=UTC) if time.tzinfo is None else time.astimezone(UTC)
+
+
+def _position(pair: list[float]) -> list[float]:
+    if len(pair) != 2 or abs(pair[0]) > 90 or abs(pair[1]) > 360:
+        raise ValueError("must be [latitude, longitude], with the latitude between -90 and 90")
+    return pair
+
+
+def _column(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def _rates(value: Any) -> Any:
+    rates = value if isinstance(value, list) else [value]
+    if not all(type(rate) in (int, float) and 1e-6 <= rate <= 1e5 for rate in rates):
+        raise ValueError("must be a number between 1e-06 and 100000, or a list of one per content")
+    return value
+
+
+Time = Annotated[datetime, BeforeValidator(_utc)]
+Position = Annotated[list[float], AfterValidator(_position)]
+Column = Annotated[str, BeforeValidator(_column)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
+Rates = Annotated[float | list[float], BeforeValidator(_rates)]
+
+
+def key(
+    default: Any, meaning: str, low: float | None = None, high: float | None = None, **more: Any
+) -> Any:
+    """Declare a key. It may be infinite only if `high` is."""
+    if high == math.inf:
+        more["allow_inf_nan"] = True
+    return Field(default, description=meaning, ge=low, le=high, **more)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+class TimeSection(Section):
+    """When the run starts, how long it lasts, and the timeline of a slot."""
+
+    start: Time | None = key(
+        None, "UTC. Default: 2024-01-01T00:00:00Z, or the median epoch of an orbit file."
+    )
+    slots: int = key(100, "Length of the run.", 1, 10_000_000)
+    slot_s: float = key(1.0, "Length of a slot.", 1e-3, 86_400)
+    cache_period_slots: int = key(10, "The cache controller acts this often.", 1, 10_000)
+    warmup_slots: int | None = key(
+        None, "Recorded but left out of summaries. Default: two periods, at most half the run.", 0
+    )
+    report_deadline_s: float = key(
+        0.05, "The controller waits for reports until this long into the slot.", 0, 3600
+    )
+    transmit_delay_s: float = key(0.1, "Transmission starts this long into the slot.", 0, 3600)
+
+
+class AreaSection(Section):
+    """The centre of the area served."""
+
+    latitude_deg: float | None = key(
+        None, "Default: 41.7642, or the middle of a site file.", -90, 90
+    )
+    longitude_deg: float | None = key(
+        None, "East. Default: 86.6513, or the middle of a site file.", -180, 360
+    )
+
+
+class ConstellationSection(Section):
+    """The satellites: a Walker shell, or an orbit file."""
+
+    file: str | None = key(None, "TLE or OMM file. Default: the Walker shell below.")
+    include: Names = key([], "Keep only the file's satellites whose name matches one of these.")
+    exclude: Names = key([], "Leave out those whose name matches one of these, such as \"DEB\".")
+    planes: int = key(20, "Orbital planes of the Walker shell.", 1, 1000)
+    satellites_per_plane: int = key(30, "Satellites in each plane.", 1, 1000)
+    altitude_km: float = key(1000.0, "Above the equatorial radius.", 200, 40_000)
+    inclination_deg: float = key(45.0, "Inclination of the planes.", 0, 180)
+    phasing: int = key(1, "Walker's F: the offset between neighbouring planes.", 0, 999)
+    pattern: Literal["delta", "star"] = key(
+        "delta", "Planes spread over 360 degrees (delta) or 180 (star)."
+    )
+    min_elevation_deg: float = key(25.0, "A satellite serves only above this.", 0, 90)
+
+
+class SatelliteSection(Section):
+    """Each serving satellite."""
+
+    count: int = key(1, "Satellites that serve at once.", 1, 16)
+    beams: int = key(2, "Beams of each.", 1, 32)
+    feeds: int = key(8, "Antennas of each beam.", 1, 256)
+    power_dbm: float = key(46.0, "Limit on all beams together.", -50, 100)
+    beam_power_dbm: float = key(45.0, "Limit on each beam.", -50, 100)
+    gain_dbi: float = key(19.0, "Gain of a feed on the beam's axis.", -50, 100)
+    half_angle_deg: float = key(10.0, "Angle off the axis at which gain is 3 dB down.", 0.1, 90)
+    steering_km: float = key(400.0, "Beams are steered this far to each side of the centre.", 0, 5000)
+    cache_share: float = key(0.2, "Share of the library that fits its cache, rounded down.", 0, 1)
+    backhaul_mbps: float = key(40.0, "Limit on streams; fills use what they leave.", 0, 1e9)
+    handover: Literal["prefetched", "cold"] = key(
+        "prefetched", "Fill the next satellite's cache before it takes over, or only after."
+    )
+
+
+class SiteFileSection(Section):
+    file: str | None = key(None, "CSV, TSV or JSON file of sites.")
+    latitude_column: Column | None = key(None, "Default: found by its usual names.")
+    longitude_column: Column | None = key(None, "Default: found by its usual names.")
+    encoding: str | None = key(None, "Of the file. Default: detected.")
+
+
+class BaseStationsSection(SiteFileSection):
+    """Base stations: a square grid on the centre, or the sites of a file."""
+
+    count: int = key(4, "With a file: the sites nearest the centre.", 0, 256)
+    antennas: int = key(2, "Antennas of each.", 1, 256)
+    pitch_km: float = key(1.0, "Spacing of the grid.", 0, 500)
+    power_dbm: float = key(43.0, "Limit on each.", -50, 100)
+    gain_dbi: float = key(10.0, "Antenna gain.", -50, 100)
+    cache_share: float = key(0.1, "Share of the library that fits a cache, rounded down.", 0, 1)
+    backhaul_mbps: float = key(20.0, "Limit on streams; fills use what they leave.", 0, 1e9)
+
+
+class UsersSection(SiteFileSection):
+    """Users: drawn uniformly on two discs around the centre, or the sites of a file."""
+
+    count: int | None = key(None, "With a file: the sites nearest the centre. Default: all.", 1, 2000)
+    town: int = key(9, "Without a file: users on the small disc.", 0, 2000)
+    remote: int = key(3, "Without a file: users on the large disc.", 0, 2000)
+    town_radius_km: float = key(1.2, "Radius of the small disc.", 0, 5000)
+    remote_radius_km: float = key(200.0, "Radius of the large disc.", 0, 5000)
+    gain_dbi: float = key(0.0, "Antenna gain towards satellites.", -50, 100)
+    speed_m_per_s: float = key(0.0, "Each moves to and fro across its disc at this speed.", 0, 1000)
+
+
+class GatewaysSection(SiteFileSection):
+    """Gateways, which join satellites to the origin. Default: one at the centre."""
+
+    sites_deg: list[Position] | None = key(None, "A list of [latitude, longitude], in place of a file.")
+    min_elevation_deg: float = key(10.0, "A gateway sees satellites above this.", 0, 90)
+
+
+class RadioSection(Section):
+    """The band and the channel models."""
+
+    carrier_ghz: float = key(4.0, "Carrier frequency of the satellite link.", 0.01, 1000)
+    bandwidth_mhz: float = key(10.0, "The one band that all APs share.", 1e-3, 1e5)
+    noise_dbm_per_hz: float = key(-174.0, "Noise density.", -250, -50)
+    path_loss_db: float = key(148.1, "Terrestrial path loss at 1 km.", 0, 300)
+    path_loss_slope_db: float = key(37.6, "Its rise per decade of distance.", 0, 100)
+    min_distance_m: float = key(35.0, "Shorter terrestrial links count as this long.", 0.1, 1e5)
+    shadowing_db: float = key(8.0, "Standard deviation of terrestrial shadowing.", 0, 30)
+    rician_k_db: float | None = key(
+        None, "K factor of Rician fading on satellite links. Default: no fading.", -100, 100
+    )
+    rain_median_db: float = key(0.0, "Median of log-normal rain loss on satellite links.", 0, 100)
+    rain_spread: float = key(0.5, "Standard deviation of the natural log of that loss in dB.", 0, 3)
+    estimate_error_db: float | None = key(
+        None, "Variance of channel estimates over the link's mean gain. Default: exact.", -200, 20
+    )
+
+
+class ContentSection(Section):
+    """The library and its popularity. Content 0 starts as the most popular."""
+
+    items: int = key(10, "Contents in the library.", 1, 100_000)
+    rate_mbps: Rates = key(4.0, "One rate for all, or a list of one per content.")
+    head_share: float = key(0.3, "Share of the library that is equally popular, at the top.", 0, 1)
+    head_request_share: float = key(0.5, "Share of requests that the head draws.", 0, 1)
+    zipf_exponent: float = key(1.0, "Of the rest, by overall rank.", 0, 10)
+    drift_swaps_per_slot: float = key(0.0, "Mean swaps of neighbouring ranks in a slot.", 0, 1e4)
+    shuffle_period_slots: int | None = key(None, "Ranks are dealt anew this often. Default: never.", 1)
+
+
+class RequestsSection(Section):
+    """How requests arrive."""
+
+    arrivals: Literal["per-slot", "poisson", "trace"] = key(
+        "per-slot", "Naming a file makes the default \"trace\"."
+    )
+    rate_per_s: float = key(0.5, "Poisson arrivals of each user.", 0, 1000)
+    patience_s: float = key(5.0, "A queued request gives up at this age.", 0, math.inf)
+    file: str | None = key(None, "Request log: CSV, TSV or JSON with a time and a content.")
+    speedup: float = key(1.0, "Seconds of the log that pass in one simulated second.", 1e-9, 1e12)
+    skip_s: float = key(0.0, "Seconds of the log to pass over, from its first row.", 0, 1e12)
+    time_column: Column | None = key(None, "Default: found by its usual names.")
+    content_column: Column | None = key(None, "Default: found by its usual names.")
+    user_column: Column | None = key(None, "Default: found by its usual names, if there is one.")
+    time_format: str | None = key(None, "A strptime format. Default: seconds, Unix or ISO 8601.")
+    encoding: str | None = key(None, "Of the file. Default: detected.")
+
+
+class BackhaulSection(Section):
+    """The links between the origin and the nodes."""
+
+    terrestrial_delay_s: float = key(0.01, "From the origin to a base station or gateway.", 0, 3600)
+    loss_probability: float = key(0.0, "That any one message is lost.", 0, 1)
+    control_mbps: float = key(2.0, "Reserved for control messages on each node's link.", 1e-6, 1e9)
+    trunk_mbps: float = key(
+        1000.0, "For control, and again for fills, on gateway and inter-satellite links.", 1e-6, 1e9
+    )
+    inter_satellite_links: bool = key(True, "A satellite that sees no gateway is routed over others.")
+    neighbours: int = key(4, "With an orbit file: each links to this many nearest satellites.", 1, 32)
+    control_relay: bool = key(
+        False, "A satellite without a route gets plans through a base station, and serves its cache."
+    )
+
+
+class Outage(Section):
+    """One scheduled outage, of a node or of the link between two."""
+
+    node: str | None = key(None, "origin, base_station_0, gateway_0, satellite_44713 or serving_0.")
+    link: list[str] | None = key(None, "The two ends.", min_length=2, max_length=2)
+    start_s: float = key(..., "When it begins.", 0, 1e12)
+    duration_s: float = key(..., "How long it lasts.", 1e-9, math.inf)
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if (self.node is None) == (self.link is None):
+            raise ValueError("must name either a node or a link")
+        return self
+
+
+class FaultsSection(Section):
+    """Outages of nodes and links."""
+
+    outages: list[Outage] = key(
+        [], 'Such as [{node = "base_station_0", start_s = 20, duration_s = 10}].'
+    )
+    node_uptime_s: float = key(
+        math.inf, "Mean time to failure of each base station, gateway and satellite.", 1e-2, math.inf
+    )
+    link_uptime_s: float = key(math.inf, "Mean time to failure of each link.", 1e-2, math.inf)
+    repair_s: float = key(10.0, "Mean length of a random outage.", 1e-2, 1e12)
+
+
+class ControlSection(Section):
+    """The two controllers."""
+
+    scheme: str = key("paper", "A pair of policies; `simstn policies` lists them.")
+    delivery: str | None = key(None, "A name, file.py:Class or module:Class. Default: the scheme's.")
+    cache: str | None = key(None, "A name, file.py:Class or module:Class. Default: the scheme's.")
+    solver: Literal["native", "cvxpy", "gurobi"] = key("native", "Back end for the slot problem.")
+    rho: float = key(1.0, "Watts that 1 Mbit/s of backhaul is worth; inf: backhaul first.", 0, math.inf)
+    effort: float = key(1.0, "Search effort of the native solver: 0 is fastest, more is better.", 0, 1000)
+    time_limit_s: float = key(math.inf, "Wall-clock limit on each Gurobi solve.", 1e-3, math.inf)
+    planning_s: float = key(0.0, "Simulated time that planning a slot takes.", 0, 3600)
+    margin_db: float = key(0.0, "Plans aim this far above the SINR targets.", 0, 60)
+    history_slots: int = key(100, "Slots that the cache controller remembers.", 1, 100_000)
+    delivery_options: dict[str, Any] = key({}, "Arguments for the delivery policy's class.")
+    cache_options: dict[str, Any] = key({}, "Arguments for the cache policy's class.")
+
+
+class TraceSection(Section):
+    """What is recorded."""
+
+    channels: bool = key(True, "Store slots/channel and slots/beamformer, the two large datasets.")

@@ -1,0 +1,118 @@
+"""What never changes in a run: antennas, APs, nodes, limits and the library."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from simstn.arrays import Bools, Complexes, Floats, Ints, frozen
+from simstn.scenario.scenario import Scenario
+from simstn.world.slot import SlotProblem
+
+
+def from_db(value_db: float) -> float:
+    return 10 ** (value_db / 10)
+
+
+def watts(power_dbm: float) -> float:
+    return from_db(power_dbm - 30)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The fixed arrays of every `SlotProblem`, and the caches' sizes.
+
+    Satellites are the first nodes; their beams are the first APs and their feeds the first
+    antennas.
+    """
+
+    satellite_count: int
+    beams_per_satellite: int
+    antenna_ap: Ints
+    ap_node: Ints
+    ap_power_w: Floats
+    node_power_w: Floats
+    node_backhaul_mbps: Floats
+    capacity: tuple[int, ...]
+    rate_mbps: Floats
+    sinr_target: Floats
+    noise_w: float
+    rho: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        satellite, stations, radio = scenario.satellite, scenario.base_stations, scenario.radio
+        nodes = [satellite.count, stations.count]
+        aps = [satellite.count * satellite.beams, stations.count]
+        items = scenario.content.items
+        rate_mbps = np.broadcast_to(scenario.content.rate_mbps, items)
+        # The small term keeps 0.29 of 100 items, which is 28.999... in binary, at 29.
+        sizes = [math.floor(kind.cache_share * items + 1e-9) for kind in (satellite, stations)]
+
+        def each(for_satellites: float, for_stations: float, counts: list[int]) -> Floats:
+            return frozen(np.repeat([for_satellites, for_stations], counts))
+
+        def owners(for_satellites: int, for_stations: int, counts: list[int]) -> Ints:
+            owned = np.repeat([for_satellites, for_stations], counts)
+            return frozen(np.repeat(np.arange(len(owned)), owned), np.int64)
+
+        return cls(
+            satellite_count=satellite.count,
+            beams_per_satellite=satellite.beams,
+            antenna_ap=owners(satellite.feeds, stations.antennas, aps),
+            ap_node=owners(satellite.beams, 1, nodes),
+            ap_power_w=each(watts(satellite.beam_power_dbm), watts(stations.power_dbm), aps),
+            node_power_w=each(watts(satellite.power_dbm), watts(stations.power_dbm), nodes),
+            node_backhaul_mbps=each(satellite.backhaul_mbps, stations.backhaul_mbps, nodes),
+            capacity=tuple(np.repeat(sizes, nodes).tolist()),
+            rate_mbps=frozen(rate_mbps),
+            sinr_target=frozen(np.expm1(math.log(2) * rate_mbps / radio.bandwidth_mhz)),  # [12]
+            noise_w=watts(radio.noise_dbm_per_hz) * radio.bandwidth_mhz * 1e6,
+            rho=scenario.control.rho,
+        )
+
+    @property
+    def beam_count(self) -> int:
+        return self.satellite_count * self.beams_per_satellite
+
+    def antennas_of(self, node: int) -> Bools:
+        return self.ap_node[self.antenna_ap] == node
+
+    def beams_of(self, node: int) -> slice:
+        """Return a satellite's beams; a base station has none."""
+        first = min(node * self.beams_per_satellite, self.beam_count)
+        return slice(first, min(first + self.beams_per_satellite, self.beam_count))
+
+    def cached(self, placement: Sequence[Collection[int]]) -> Bools:
+        """Turn each node's contents into a table (contents, nodes)."""
+        table = np.zeros((len(self.rate_mbps), len(placement)), dtype=bool)
+        for node, contents in enumerate(placement):
+            table[list(contents), node] = True
+        return table
+
+    def problem(
+        self, channel: Complexes, user_group: Ints, group_content: Ints, cached: Bools
+    ) -> SlotProblem:
+        return SlotProblem(
+            channel=channel,
+            noise_w=self.noise_w,
+            antenna_ap=self.antenna_ap,
+            ap_node=self.ap_node,
+            user_group=user_group,
+            group_content=group_content,
+            sinr_target=self.sinr_target,
+            rate_mbps=self.rate_mbps,
+            cached=cached,
+            ap_power_w=self.ap_power_w,
+            node_power_w=self.node_power_w,
+            node_backhaul_mbps=self.node_backhaul_mbps,
+            rho=self.rho,
+        )
+
+
+def multicast_groups(requests: Ints) -> tuple[Ints, Ints]:
+    """Return user_group and group_content for one group per content, in rising order."""
+    group_content = np.unique(requests[requests >= 0])
+    return np.where(requests >= 0, np.searchsorted(group_content, requests), -1), group_content

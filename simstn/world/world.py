@@ -1,0 +1,101 @@
+"""Build everything that a scenario describes, reading its files once."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from simstn.errors import SimstnWarning
+from simstn.scenario.readers import load_orbits
+from simstn.scenario.scenario import Scenario
+from simstn.world import names
+from simstn.world.channels import ChannelModel
+from simstn.world.demand import Arrivals, build_demand
+from simstn.world.faults import Faults
+from simstn.world.geometry import Area
+from simstn.world.layout import Layout, build_layout
+from simstn.world.network import Network
+from simstn.world.orbits import WALKER_START, Constellation, walker
+from simstn.world.serving import ServingSchedule
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """The parts of one run. `scenario` has the defaults filled in that depend on files."""
+
+    scenario: Scenario
+    notes: list[str]
+    area: Area
+    layout: Layout
+    network: Network
+    constellation: Constellation
+    schedule: ServingSchedule
+    channels: ChannelModel
+    demand: Iterator[Arrivals]
+    faults: Faults
+
+
+def build_world(scenario: Scenario) -> World:
+    notes: list[str] = []
+    layout = build_layout(scenario, notes)
+    constellation = _constellation(scenario, notes)
+    time, user_count = scenario.time, len(layout.user_starts)
+    default_warmup = min(2 * time.cache_period_slots, time.slots // 2)
+    scenario = scenario.updated(
+        {
+            "time.start": constellation.start,
+            "time.warmup_slots": default_warmup if time.warmup_slots is None else time.warmup_slots,
+            "area.latitude_deg": layout.centre_deg[0],
+            "area.longitude_deg": layout.centre_deg[1],
+            "base_stations.count": len(layout.base_stations),
+        }
+    )
+    area, network = Area.around(*layout.centre_deg), Network.of(scenario)
+    _warn_of_empty_caches(scenario, network)
+    elements = [
+        names.ORIGIN,
+        *map(names.base_station, range(len(layout.base_stations))),
+        *map(names.gateway, range(len(layout.gateways))),
+        *map(names.satellite, constellation.ids.tolist() if scenario.faults.outages else []),
+    ]
+    return World(
+        scenario=scenario,
+        notes=notes,
+        area=area,
+        layout=layout,
+        network=network,
+        constellation=constellation,
+        schedule=ServingSchedule(scenario, constellation, area.normal),
+        channels=ChannelModel(scenario, layout.base_stations, user_count),
+        demand=build_demand(scenario, user_count, notes),
+        faults=Faults(scenario, elements),
+    )
+
+
+def _constellation(scenario: Scenario, notes: list[str]) -> Constellation:
+    shell = scenario.constellation
+    if shell.file is None:
+        return walker(shell, scenario.time.start or WALKER_START)
+    orbits = load_orbits(
+        Path(shell.file), start=scenario.time.start, include=shell.include, exclude=shell.exclude
+    )
+    notes.append(
+        f"constellation.file: using {len(orbits.ids):,} satellites, "
+        f"from {orbits.start:%Y-%m-%dT%H:%M:%SZ} (time.start)."
+    )
+    return Constellation(orbits.satrecs, orbits.ids, orbits.start)
+
+
+def _warn_of_empty_caches(scenario: Scenario, network: Network) -> None:
+    sections = {"satellite": network.capacity[0]}
+    if scenario.base_stations.count:
+        sections["base_stations"] = network.capacity[-1]
+    for name, size in sections.items():
+        share = getattr(scenario, name).cache_share
+        if share and not size:
+            warnings.warn(
+                f"{name}.cache_share = {share:g} of {scenario.content.items} contents rounds down "
+                "to no cache. Raise it or content.items, or set it to 0.",
+                SimstnWarning,
+                stacklevel=2,
+            )
