@@ -71,7 +71,9 @@ def _dual_bound(problem: ReducedProblem, used: Bools, reach: Floats) -> float:
     return math.inf if bound > problem.ap_power_w.sum() else bound
 
 
-def _terms(problem: ReducedProblem, used: Bools, reach: Floats, covers: Bools, group: int) -> Floats:
+def _terms(
+    problem: ReducedProblem, used: Bools, reach: Floats, covers: Bools, group: int
+) -> Floats:
     """Return what each price adds to the group's matrix, in the real form of a Hermitian one."""
     channel = problem.channel[:, used]
     factor = np.where(problem.user_group == group, -1.0, problem.target) / reach

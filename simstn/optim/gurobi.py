@@ -14,7 +14,13 @@ from simstn.errors import SolverError
 from simstn.optim.power import control_power, matched_start, pair_power
 from simstn.optim.reduction import ReducedProblem
 
-SETTINGS: dict[str, float] = {"OutputFlag": 0, "Threads": 1, "MIPGap": 1e-3, "MIQCPMethod": 1}
+SETTINGS: dict[str, float] = {
+    "OutputFlag": 0,
+    "Threads": 1,
+    "MIPGap": 1e-3,
+    "MIQCPMethod": 1,
+    "PreMIQCPForm": 1,
+}
 _SETTLED = 1e-3  # relative fall in cost at which the SCA stops
 _MARGIN = 1e-5  # inside the power limits, so that the solver's tolerance cannot break one
 _ALTERNATIVE = 'The "native" and "cvxpy" solvers need no licence and have no size limit.'
@@ -94,7 +100,9 @@ class _Program:
             sends.Start = pair_power(problem, weights)[*paid.T] > 0
             for index, (paid_content, paid_ap) in enumerate(paid):
                 block = w[np.flatnonzero((content == paid_content) & (ap == paid_ap))]
-                model.addConstr(block @ block <= problem.ap_power_w[paid_ap] * sends[index])  # [29c]
+                model.addConstr(
+                    block @ block <= problem.ap_power_w[paid_ap] * sends[index]
+                )  # [29c]
             charge = problem.charge_mbps[*paid.T]
             if len(paid):
                 node_mbps = (problem.node_aps[:, paid[:, 1]] * charge) @ sends

@@ -95,9 +95,17 @@ def _overspent_power(problem: ReducedProblem, weights: Complexes) -> Floats:
 def matched_start(problem: ReducedProblem) -> Complexes:
     """Return weights that every user hears: a first point for the SCA, feasible or not."""
     channel = problem.channel * problem.dimension_mask(problem.allowed)[problem.user_group]
-    weights = np.zeros((len(problem.groups), channel.shape[1]), dtype=complex)
-    for row, target, group in zip(channel, problem.target, problem.user_group, strict=True):
-        heard = np.vdot(row, weights[group])
-        missing = max(np.sqrt(target) - abs(heard), 0.0)
-        weights[group] += row * np.exp(1j * np.angle(heard)) * missing / np.vdot(row, row).real
+    return np.array(
+        [matched_weights(channel[own], channel[own], problem.target[own]) for own in problem.own.T]
+    )
+
+
+def matched_weights(channel: Complexes, beams: Complexes, target: Floats) -> Complexes:
+    """Add up one beam per user, weakest user first, each making up what its user still lacks."""
+    weights = np.zeros(channel.shape[1], dtype=complex)
+    gain = (channel.conj() * beams).sum(axis=1).real
+    for user in np.argsort(gain, kind="stable")[np.count_nonzero(gain <= 0) :]:
+        heard = np.vdot(channel[user], weights)
+        missing = max(np.sqrt(target[user]) - abs(heard), 0.0)
+        weights += beams[user] * np.exp(1j * np.angle(heard)) * missing / gain[user]
     return weights

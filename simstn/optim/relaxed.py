@@ -122,7 +122,12 @@ def solve_with_clarabel(program: cp.Problem) -> bool:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         try:
-            program.solve(solver=cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND, max_threads=1, accept_unknown=True)
+            program.solve(
+                solver=cp.CLARABEL,
+                canon_backend=cp.SCIPY_CANON_BACKEND,
+                max_threads=1,
+                accept_unknown=True,
+            )
         except cp.SolverError:
             return False
     return True

@@ -1,5 +1,6 @@
 """The scenario: all sections together, loaded from TOML and changed by dotted keys."""
 
+import operator
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,7 +17,8 @@ from simstn.scenario.readers import read_toml
 from simstn.scenario.sections import Section, key
 
 FILE_KEYS = tuple(
-    f"{section}.file" for section in ("constellation", "base_stations", "users", "gateways", "requests")
+    f"{section}.file"
+    for section in ("constellation", "base_stations", "users", "gateways", "requests")
 )
 POLICY_KEYS = ("control.delivery", "control.cache")
 
@@ -85,10 +87,13 @@ class Scenario(Section):
             ) from None
 
 
-def value_of(scenario: Scenario, name: str) -> Any:
-    """Return the value of a key of the form section.key."""
-    section, last = name.split(".")
-    return getattr(getattr(scenario, section), last)
+def input_files(scenario: Scenario) -> dict[str, Path]:
+    """Return the files that a scenario names, policies' too, by their keys."""
+    values = {name: operator.attrgetter(name)(scenario) for name in (*FILE_KEYS, *POLICY_KEYS)}
+    files = {name: Path(values[name]) for name in FILE_KEYS if values[name]}
+    return files | {
+        name: Path(found[0]) for name in POLICY_KEYS if (found := policy_file(values[name]))
+    }
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

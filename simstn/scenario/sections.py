@@ -97,7 +97,7 @@ class ConstellationSection(Section):
 
     file: str | None = key(None, "TLE or OMM file. Default: the Walker shell below.")
     include: Names = key([], "Keep only the file's satellites whose name matches one of these.")
-    exclude: Names = key([], "Leave out those whose name matches one of these, such as \"DEB\".")
+    exclude: Names = key([], 'Leave out those whose name matches one of these, such as "DEB".')
     planes: int = key(20, "Orbital planes of the Walker shell.", 1, 1000)
     satellites_per_plane: int = key(30, "Satellites in each plane.", 1, 1000)
     altitude_km: float = key(1000.0, "Above the equatorial radius.", 200, 40_000)
@@ -119,7 +119,9 @@ class SatelliteSection(Section):
     beam_power_dbm: float = key(45.0, "Limit on each beam.", -50, 100)
     gain_dbi: float = key(19.0, "Gain of a feed on the beam's axis.", -50, 100)
     half_angle_deg: float = key(10.0, "Angle off the axis at which gain is 3 dB down.", 0.1, 90)
-    steering_km: float = key(400.0, "Beams are steered this far to each side of the centre.", 0, 5000)
+    steering_km: float = key(
+        400.0, "Beams are steered this far to each side of the centre.", 0, 5000
+    )
     cache_share: float = key(0.2, "Share of the library that fits its cache, rounded down.", 0, 1)
     backhaul_mbps: float = key(40.0, "Limit on streams; fills use what they leave.", 0, 1e9)
     handover: Literal["prefetched", "cold"] = key(
@@ -149,7 +151,9 @@ class BaseStationsSection(SiteFileSection):
 class UsersSection(SiteFileSection):
     """Users: drawn uniformly on two discs around the centre, or the sites of a file."""
 
-    count: int | None = key(None, "With a file: the sites nearest the centre. Default: all.", 1, 2000)
+    count: int | None = key(
+        None, "With a file: the sites nearest the centre. Default: all.", 1, 2000
+    )
     town: int = key(9, "Without a file: users on the small disc.", 0, 2000)
     remote: int = key(3, "Without a file: users on the large disc.", 0, 2000)
     town_radius_km: float = key(1.2, "Radius of the small disc.", 0, 5000)
@@ -161,7 +165,9 @@ class UsersSection(SiteFileSection):
 class GatewaysSection(SiteFileSection):
     """Gateways, which join satellites to the origin. Default: one at the centre."""
 
-    sites_deg: list[Position] | None = key(None, "A list of [latitude, longitude], in place of a file.")
+    sites_deg: list[Position] | None = key(
+        None, "A list of [latitude, longitude], in place of a file."
+    )
     min_elevation_deg: float = key(10.0, "A gateway sees satellites above this.", 0, 90)
 
 
@@ -194,14 +200,16 @@ class ContentSection(Section):
     head_request_share: float = key(0.5, "Share of requests that the head draws.", 0, 1)
     zipf_exponent: float = key(1.0, "Of the rest, by overall rank.", 0, 10)
     drift_swaps_per_slot: float = key(0.0, "Mean swaps of neighbouring ranks in a slot.", 0, 1e4)
-    shuffle_period_slots: int | None = key(None, "Ranks are dealt anew this often. Default: never.", 1)
+    shuffle_period_slots: int | None = key(
+        None, "Ranks are dealt anew this often. Default: never.", 1
+    )
 
 
 class RequestsSection(Section):
     """How requests arrive."""
 
     arrivals: Literal["per-slot", "poisson", "trace"] = key(
-        "per-slot", "Naming a file makes the default \"trace\"."
+        "per-slot", 'Naming a file makes the default "trace".'
     )
     rate_per_s: float = key(0.5, "Poisson arrivals of each user.", 0, 1000)
     patience_s: float = key(5.0, "A queued request gives up at this age.", 0, math.inf)
@@ -224,10 +232,15 @@ class BackhaulSection(Section):
     trunk_mbps: float = key(
         1000.0, "For control, and again for fills, on gateway and inter-satellite links.", 1e-6, 1e9
     )
-    inter_satellite_links: bool = key(True, "A satellite that sees no gateway is routed over others.")
-    neighbours: int = key(4, "With an orbit file: each links to this many nearest satellites.", 1, 32)
+    inter_satellite_links: bool = key(
+        True, "A satellite that sees no gateway is routed over others."
+    )
+    neighbours: int = key(
+        4, "With an orbit file: each links to this many nearest satellites.", 1, 32
+    )
     control_relay: bool = key(
-        False, "A satellite without a route gets plans through a base station, and serves its cache."
+        False,
+        "A satellite without a route gets plans through a base station, and serves its cache.",
     )
 
 
@@ -253,7 +266,10 @@ class FaultsSection(Section):
         [], 'Such as [{node = "base_station_0", start_s = 20, duration_s = 10}].'
     )
     node_uptime_s: float = key(
-        math.inf, "Mean time to failure of each base station, gateway and satellite.", 1e-2, math.inf
+        math.inf,
+        "Mean time to failure of each base station, gateway and satellite.",
+        1e-2,
+        math.inf,
     )
     link_uptime_s: float = key(math.inf, "Mean time to failure of each link.", 1e-2, math.inf)
     repair_s: float = key(10.0, "Mean length of a random outage.", 1e-2, 1e12)
@@ -263,11 +279,17 @@ class ControlSection(Section):
     """The two controllers."""
 
     scheme: str = key("paper", "A pair of policies; `simstn policies` lists them.")
-    delivery: str | None = key(None, "A name, file.py:Class or module:Class. Default: the scheme's.")
+    delivery: str | None = key(
+        None, "A name, file.py:Class or module:Class. Default: the scheme's."
+    )
     cache: str | None = key(None, "A name, file.py:Class or module:Class. Default: the scheme's.")
     solver: Literal["native", "cvxpy", "gurobi"] = key("native", "Back end for the slot problem.")
-    rho: float = key(1.0, "Watts that 1 Mbit/s of backhaul is worth; inf: backhaul first.", 0, math.inf)
-    effort: float = key(1.0, "Search effort of the native solver: 0 is fastest, more is better.", 0, 1000)
+    rho: float = key(
+        1.0, "Watts that 1 Mbit/s of backhaul is worth; inf: backhaul first.", 0, math.inf
+    )
+    effort: float = key(
+        1.0, "Search effort of the native solver: 0 is fastest, more is better.", 0, 1000
+    )
     time_limit_s: float = key(math.inf, "Wall-clock limit on each Gurobi solve.", 1e-3, math.inf)
     planning_s: float = key(0.0, "Simulated time that planning a slot takes.", 0, 3600)
     margin_db: float = key(0.0, "Plans aim this far above the SINR targets.", 0, 60)

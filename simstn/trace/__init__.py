@@ -1,0 +1,1 @@
+"""The HDF5 trace: its schema, writer, reader and audit."""

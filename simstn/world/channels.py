@@ -36,7 +36,9 @@ class Channels:
 
     def at(self, beam_centers_deg: ArrayLike) -> Complexes:
         """Return h, (users, antennas). All feeds of a beam have the same coefficient."""
-        return np.hstack([self.beams(beam_centers_deg).repeat(self.feeds, axis=1), self.terrestrial])
+        return np.hstack(
+            [self.beams(beam_centers_deg).repeat(self.feeds, axis=1), self.terrestrial]
+        )
 
     def beams(self, beam_centers_deg: ArrayLike) -> Complexes:
         """Return one feed's coefficient, (..., users, beams), for centres (..., beams, 2)."""
@@ -72,7 +74,9 @@ class ChannelModel:
         self._scenario, self._radio = scenario, scenario.radio
         self._stations_m = geometry.ecef_of(base_stations)
         shape = user_count, len(base_stations)
-        self._shadowing_db = stream(scenario.seed, "shadowing").normal(0, self._radio.shadowing_db, shape)
+        self._shadowing_db = stream(scenario.seed, "shadowing").normal(
+            0, self._radio.shadowing_db, shape
+        )
         self._rayleigh, self._rician, self._rain, self._errors = (
             stream(scenario.seed, name) for name in ("fading", "rician", "rain", "estimates")
         )
@@ -97,8 +101,10 @@ class ChannelModel:
             error = math.sqrt(from_db(self._radio.estimate_error_db))
             estimated = dataclasses.replace(
                 true,
-                terrestrial=true.terrestrial + error * spread * _gaussian(self._errors, spread.shape),
-                on_axis=true.on_axis + error * line_of_sight * _gaussian(self._errors, line_of_sight.shape),
+                terrestrial=true.terrestrial
+                + error * spread * _gaussian(self._errors, spread.shape),
+                on_axis=true.on_axis
+                + error * line_of_sight * _gaussian(self._errors, line_of_sight.shape),
             )
         satellite_gain = np.abs(line_of_sight) ** 2 * satellite.feeds
         return ChannelDraw(true, estimated, np.hstack([satellite_gain, station_gain * antennas]))
@@ -110,14 +116,21 @@ class ChannelModel:
         loss_db = radio.path_loss_db + radio.path_loss_slope_db * decades + self._shadowing_db
         return 10 ** ((self._scenario.base_stations.gain_dbi - loss_db) / 10)
 
-    def _line_of_sight(self, users: Floats, user_ecef_m: Floats, satellite_ecef_m: Floats) -> Complexes:
+    def _line_of_sight(
+        self, users: Floats, user_ecef_m: Floats, satellite_ecef_m: Floats
+    ) -> Complexes:
         """Return sqrt(G_user G_max) c / (4 pi d f) exp(-j 2 pi f d / c), or 0 below the horizon."""
         path_m = satellite_ecef_m - user_ecef_m[:, None]
         visible = (path_m * users[:, None]).sum(axis=-1) > 0
         wavelength_m = geometry.SPEED_OF_LIGHT_M_PER_S / (self._radio.carrier_ghz * 1e9)
         cycles = np.where(visible, geometry.length(path_m), 1.0) / wavelength_m
         gain = from_db(self._scenario.users.gain_dbi + self._scenario.satellite.gain_dbi)
-        return visible * math.sqrt(gain) / (4 * math.pi * cycles) * np.exp(-1j * math.tau * (cycles % 1))
+        return (
+            visible
+            * math.sqrt(gain)
+            / (4 * math.pi * cycles)
+            * np.exp(-1j * math.tau * (cycles % 1))
+        )
 
     def _fade(self, line_of_sight: Complexes) -> Complexes:
         radio, faded = self._radio, line_of_sight
@@ -125,7 +138,9 @@ class ChannelModel:
             k = from_db(radio.rician_k_db)
             faded = faded * (math.sqrt(k) + _gaussian(self._rician, faded.shape)) / math.sqrt(k + 1)
         if radio.rain_median_db:
-            loss_db = radio.rain_median_db * self._rain.lognormal(0, radio.rain_spread, (len(faded), 1))
+            loss_db = radio.rain_median_db * self._rain.lognormal(
+                0, radio.rain_spread, (len(faded), 1)
+            )
             faded = faded * 10 ** (-loss_db / 20)
         return faded
 

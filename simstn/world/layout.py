@@ -131,7 +131,10 @@ def _nearest(sites: Floats, count: int, area: Area, section: str, notes: list[st
 
 def _pick_users(scenario: Scenario, sites: Floats, area: Area, notes: list[str]) -> Floats:
     section = scenario.users
-    if any(getattr(section, key) != type(section).model_fields[key].default for key in ("town", "remote")):
+    if any(
+        getattr(section, key) != type(section).model_fields[key].default
+        for key in ("town", "remote")
+    ):
         warnings.warn(
             "users.town and users.remote have no effect with users.file; users.count picks from it.",
             SimstnWarning,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -77,6 +77,10 @@ class Network:
     def beam_count(self) -> int:
         return self.satellite_count * self.beams_per_satellite
 
+    def with_margin(self, margin_db: float) -> Self:
+        """Return the network with every SINR target raised."""
+        return replace(self, sinr_target=frozen(self.sinr_target * from_db(margin_db)))
+
     def antennas_of(self, node: int) -> Bools:
         return self.ap_node[self.antenna_ap] == node
 
@@ -93,7 +97,12 @@ class Network:
         return table
 
     def problem(
-        self, channel: Complexes, user_group: Ints, group_content: Ints, cached: Bools
+        self,
+        channel: Complexes,
+        user_group: Ints,
+        group_content: Ints,
+        cached: Bools,
+        backhaul_mbps: Floats | None = None,
     ) -> SlotProblem:
         return SlotProblem(
             channel=channel,
@@ -107,7 +116,7 @@ class Network:
             cached=cached,
             ap_power_w=self.ap_power_w,
             node_power_w=self.node_power_w,
-            node_backhaul_mbps=self.node_backhaul_mbps,
+            node_backhaul_mbps=self.node_backhaul_mbps if backhaul_mbps is None else backhaul_mbps,
             rho=self.rho,
         )
 

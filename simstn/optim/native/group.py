@@ -1,7 +1,7 @@
 """One group's best weights, at the prices that the other users put on interference.
 
-    minimise w^H R_g w   subject to   |h_n^H w|^2 >= gamma_n (1 + interference_n)  for n in g
-    R_g = diag(price of power) + sum over n not in g of price_n h_n h_n^H
+minimise w^H R_g w   subject to   |h_n^H w|^2 >= gamma_n (1 + interference_n)  for n in g
+R_g = diag(price of power) + sum over n not in g of price_n h_n h_n^H
 """
 
 import math

@@ -1,0 +1,146 @@
+"""The air interface: it draws the channels, and scores what was really sent."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from simstn.actors.messages import AIR, USERS, Demand, Emission, Intent, Measurement, Outcomes, Sky
+from simstn.actors.stage import Phase, Process, Stage
+from simstn.arrays import Bools, Complexes, Ints, frozen
+from simstn.trace.schema import NodeState, Outcome, SlotRow
+from simstn.trace.writer import TraceWriter
+from simstn.world.channels import ChannelDraw, Channels
+from simstn.world.scoring import score
+from simstn.world.slot import SlotProblem
+from simstn.world.world import World
+
+
+class AirInterface:
+    def __init__(self, stage: Stage, world: World, trace: TraceWriter) -> None:
+        self._stage, self._trace = stage, trace
+        self._network, self._model = world.network, world.channels
+        self._antennas = [self._network.antennas_of(k) for k in range(len(self._network.capacity))]
+        self._centres_deg = np.tile(world.layout.centre_deg, (self._network.beam_count, 1))
+        self._intents: dict[int, Intent] = {}
+        self._emissions: dict[int, list[Emission]] = defaultdict(list)
+
+    def run(self) -> Process:
+        while True:
+            match message := (yield self._stage.inbox(AIR).get()):
+                case Sky():
+                    sky = message
+                case Demand():
+                    self._stage.spawn(self._carry_slot(sky, message))
+                case Intent():
+                    self._intents[message.slot] = message
+                case Emission():
+                    self._emissions[message.slot].append(message)
+
+    def _carry_slot(self, sky: Sky, demand: Demand) -> Process:
+        draw = self._model.draw(demand.users, sky.ephemeris.satellite_ecef_m)
+        self._let_nodes_measure(sky, demand, draw)
+        yield self._stage.at(self._stage.transmit_s(demand.slot), Phase.SCORE)
+        row = self._score(sky, demand, draw.true)
+        self._trace.append(row)
+        self._stage.post(USERS, Outcomes(demand.slot, row.outcome))
+
+    def _let_nodes_measure(self, sky: Sky, demand: Demand, draw: ChannelDraw) -> None:
+        """Each request goes to the working node that its user hears best on average."""
+        working = np.array(sky.states) <= NodeState.CACHE_ONLY
+        asking = demand.requests >= 0
+        hearer = np.where(working, draw.mean_gain, -1).argmax(axis=1)
+        stations = len(working) - self._network.satellite_count
+        columns = np.hsplit(draw.estimated.on_axis, self._network.satellite_count)
+        columns += np.hsplit(draw.estimated.terrestrial, stations) if stations else []
+        for index, node in enumerate(sky.ephemeris.nodes):
+            if node is not None:
+                users = np.flatnonzero(asking & (hearer == index))
+                requests = dict(zip(users.tolist(), demand.requests[users].tolist(), strict=True))
+                channel = frozen(columns[index] * asking[:, None])
+                self._stage.post(
+                    node, Measurement(demand.slot, index, sky.states[index], channel, requests)
+                )
+
+    def _score(self, sky: Sky, demand: Demand, channels: Channels) -> SlotRow:
+        intent, emissions = self._intents.pop(demand.slot), self._emissions.pop(demand.slot, [])
+        plan, network = intent.checked.plan, self._network
+        weights = self._combine(emissions, plan.beamformers.shape)
+        held = {emission.index: emission.cached for emission in emissions}
+        cached = network.cached([held.get(node, ()) for node in range(len(sky.states))])
+        channel = channels.at(self._centres_deg)
+        problem = network.problem(channel, plan.user_group, intent.checked.group_content, cached)
+        result = score(problem, weights)
+
+        outcome = np.where(demand.requests >= 0, Outcome.SERVED, Outcome.IDLE)
+        if (unserved := (demand.requests >= 0) & ~result.served).any():
+            outcome[unserved] = _reasons(sky, demand, intent, problem, weights)[unserved]
+        users, used = len(outcome), problem.group_content[:, None] >= 0
+        return SlotRow(
+            time_s=self._stage.start_s(demand.slot),
+            satellite_id=sky.satellite_ids,
+            satellite_ecef_m=channels.satellite_ecef_m,
+            node_state=sky.states,
+            user_ecef_m=channels.user_ecef_m,
+            beam_center_deg=self._centres_deg.copy(),
+            request=demand.requests,
+            user_group=problem.user_group,
+            group_content=_padded(problem.group_content, users, -1),
+            group_cached=_padded(cached[problem.group_content] & used, users, False),
+            group_sent=_padded(result.clusters, users, False),
+            channel=channel,
+            beamformer=_padded(weights, users, 0),
+            sinr=result.sinr,
+            served=result.served,
+            outcome=outcome,
+            power_w=result.power_w,
+            backhaul_mbps=result.backhaul_mbps,
+            cost=result.cost,
+            pairs_sent=result.pairs_sent,
+            pairs_cached=result.pairs_cached,
+        )
+
+    def _combine(self, emissions: list[Emission], shape: tuple[int, int]) -> Complexes:
+        """Return all weights sent, and turn the beams of the satellites that have a plan."""
+        weights = np.zeros(shape, dtype=complex)
+        for emission in emissions:
+            if (plan := emission.plan) is not None:
+                self._centres_deg[self._network.beams_of(emission.index)] = plan.beam_centers_deg
+                sent = ~emission.silent
+                weights[plan.groups[sent, None], self._antennas[emission.index]] = plan.weights[
+                    sent
+                ]
+        return weights
+
+
+def _reasons(
+    sky: Sky, demand: Demand, intent: Intent, problem: SlotProblem, sent: Complexes
+) -> Ints:
+    """Return, for every user, why it would be unserved."""
+    working: Bools = np.array(sky.states) <= NodeState.CACHE_ONLY
+    gain = np.abs(problem.channel) ** 2 @ (
+        problem.antenna_ap[:, None] == np.arange(len(problem.ap_node))
+    )
+    best_snr = (
+        np.sqrt(gain) @ np.sqrt(problem.ap_power_w * working[problem.ap_node])
+    ) ** 2 / problem.noise_w
+    beyond = (best_snr < problem.sinr_target[demand.requests]) & ~intent.checked.served
+    no_satellite = not working[: len(sky.satellite_ids)].any()
+    # Any silent stream can upset the plan, but a user's own is the one that counts as late.
+    cut = np.append((sent != intent.checked.plan.beamformers).any(axis=1), False)[
+        problem.user_group
+    ]
+    causes = {
+        Outcome.NO_SATELLITE: beyond & no_satellite,
+        Outcome.NOT_REPORTED: intent.known_requests < 0,
+        Outcome.OUT_OF_REACH: beyond,
+        Outcome.NOT_PLANNED: ~intent.checked.served,
+        Outcome.LATE: cut,
+    }
+    return np.select(list(causes.values()), list(causes), Outcome.LOW_SINR)
+
+
+def _padded(rows: Any, count: int, filler: Any) -> Any:
+    padded = np.full((count, *rows.shape[1:]), filler, dtype=rows.dtype)
+    padded[: len(rows)] = rows
+    return padded

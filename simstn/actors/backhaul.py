@@ -1,0 +1,148 @@
+"""Carries packets between the origin and the nodes, and records each one exactly once."""
+
+import itertools
+import math
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+import simpy
+
+from simstn.actors.links import Pipe, Queues
+from simstn.actors.messages import Fill, Packet, Stream
+from simstn.actors.stage import Process, Stage
+from simstn.actors.topology import Route, Topology
+from simstn.trace.schema import FaultRow, MessageRow
+from simstn.trace.writer import TraceWriter
+from simstn.world import names
+from simstn.world.randomness import stream
+from simstn.world.world import World
+
+
+class Backhaul:
+    """A packet passes its node's own link, then the trunk links of its route, one by one.
+
+    On the node's link, control messages queue for a reserved rate in each direction, and streams
+    and fills share the node's backhaul rate. Trunk links lead to gateways and satellites; control
+    messages and fills each queue there, and streams pass without waiting.
+    """
+
+    def __init__(self, stage: Stage, world: World, trace: TraceWriter) -> None:
+        self.topology = Topology(world)
+        self._stage, self._env, self._trace = stage, stage.env, trace
+        self._scenario, self._settings = world.scenario, world.scenario.backhaul
+        self._faults = world.faults
+        self._queues = Queues()
+        self._pipes: dict[str, Pipe] = {}
+        self._loss_streams: dict[tuple[str, str], np.random.Generator] = {}
+        self._numbers = itertools.count()
+        self._in_flight: dict[int, MessageRow] = {}
+
+    def move(self, slot: int, satellites: list[str | None]) -> None:
+        """Bring the graph and the outages to the start of a slot."""
+        now_s, end_s = self._env.now, self._stage.start_s(slot + 1)
+        self._faults.begin_slot(end_s, satellites)
+        self.topology.move(slot, now_s)
+        self._queues.forget_idle(now_s)
+        self._record_faults()
+
+    def send(self, packet: Packet) -> tuple[simpy.Event, simpy.Event]:
+        """Send a packet. Return the events of its leaving the node's link, and of its end."""
+        ends = (packet.node, names.ORIGIN) if packet.recipient else (names.ORIGIN, packet.node)
+        route = self.topology.route(packet.node, self._env.now)
+        if route and route.control_only and isinstance(packet, Stream | Fill):
+            route = None
+        row = MessageRow(
+            next(self._numbers),
+            packet.kind,
+            *ends,
+            slot=packet.slot,
+            content=getattr(packet, "content", -1),
+            size_bytes=packet.size_bytes,
+            hops=len(route.delays_s) if route else 0,
+            sent_s=self._env.now,
+            arrived_s=math.nan,
+            outcome="in_flight",
+        )
+        self._in_flight[row.number] = row
+        left = self._env.event()
+        return left, self._stage.spawn(self._carry(packet, route, row.number, left))
+
+    def finish(self) -> None:
+        """Record what is still on its way as the run stops."""
+        for row in self._in_flight.values():
+            self._trace.append(row)
+        self._in_flight.clear()
+        self._record_faults()
+
+    def _carry(
+        self, packet: Packet, route: Route | None, number: int, left: simpy.Event
+    ) -> Process:
+        lost = self._draw_loss(packet)
+        outcome = "no_route"
+        if route is not None:
+            yield from self._pass_own_link(packet)
+        left.succeed()
+        if route is not None:
+            intact = yield from self._pass_route(packet, route)
+            outcome = "outage" if not intact else "lost" if lost else "arrived"
+        arrived_s = self._env.now if outcome == "arrived" else math.nan
+        self._trace.append(
+            self._in_flight.pop(number)._replace(outcome=outcome, arrived_s=arrived_s)
+        )
+        if outcome == "arrived":
+            self._stage.post(packet.recipient or packet.node, packet)
+
+    def _pass_own_link(self, packet: Packet) -> Process:
+        if isinstance(packet, Stream):
+            self._pipe(packet.node).reserve(packet.rate_mbps, self._scenario.time.slot_s)
+        elif isinstance(packet, Fill):
+            yield from self._pipe(packet.node).drain(packet.size_bytes)
+        else:
+            key = packet.node, "up" if packet.recipient else "down"
+            rate_mbps = self._settings.control_mbps
+            yield self._env.timeout(
+                self._queues.enqueue(key, self._env.now, packet.size_bytes, rate_mbps)
+            )
+
+    def _pass_route(self, packet: Packet, route: Route) -> Generator[simpy.Event, Any, bool]:
+        """Cross the links in turn; say whether all were up on the way."""
+        links = list(zip(itertools.pairwise(route.vertices), route.delays_s, strict=True))
+        if packet.recipient:
+            links = [((end, start), delay_s) for (start, end), delay_s in reversed(links)]
+        queued = len(links) > 1 and not isinstance(packet, Stream)  # A base station has no trunk.
+        lane = "fill" if isinstance(packet, Fill) else "control"
+        for (start, end), delay_s in links:
+            now_s = self._env.now
+            if queued:
+                rate_mbps = self._settings.trunk_mbps
+                delay_s += self._queues.enqueue(
+                    (start, end, lane), now_s, packet.size_bytes, rate_mbps
+                )
+            if self._faults.possible and (
+                self._faults.down(start, now_s)
+                or self._faults.down(names.link(start, end), now_s, now_s + delay_s)
+            ):
+                return False
+            yield self._env.timeout(delay_s)
+        return not self._faults.down(links[-1][0][1], self._env.now)
+
+    def _pipe(self, node: str) -> Pipe:
+        if node not in self._pipes:
+            is_satellite = node.startswith("satellite")
+            kind = self._scenario.satellite if is_satellite else self._scenario.base_stations
+            self._pipes[node] = Pipe(self._env, kind.backhaul_mbps)
+        return self._pipes[node]
+
+    def _draw_loss(self, packet: Packet) -> bool:
+        """Each node and kind has its own stream, so every policy loses the same reports and plans."""
+        if not self._settings.loss_probability:
+            return False
+        key = packet.node, packet.kind
+        if key not in self._loss_streams:
+            self._loss_streams[key] = stream(self._scenario.seed, f"loss of {key[1]} of {key[0]}")
+        return self._loss_streams[key].random() < self._settings.loss_probability
+
+    def _record_faults(self) -> None:
+        for outage in self._faults.news(self._env.now):
+            self._trace.append(FaultRow(*outage))

@@ -1,0 +1,60 @@
+"""Start all actors of a run."""
+
+from collections.abc import Callable
+
+from simstn.actors.air import AirInterface
+from simstn.actors.backhaul import Backhaul
+from simstn.actors.cache_controller import CacheController
+from simstn.actors.constellation import ConstellationActor
+from simstn.actors.delivery_controller import DeliveryController
+from simstn.actors.node import Node
+from simstn.actors.origin import OriginServer
+from simstn.actors.stage import Phase, Process, Stage
+from simstn.actors.users import Users
+from simstn.policies.registry import Loaded
+from simstn.policies.views import Briefing
+from simstn.trace.writer import TraceWriter
+from simstn.world import names
+from simstn.world.world import World
+
+
+class Cast:
+    """`on_slot` is called with the number of slots recorded, after each one."""
+
+    def __init__(self, world: World, delivery: Loaded, cache: Loaded, trace: TraceWriter) -> None:
+        scenario = world.scenario
+        self.stage = stage = Stage(scenario.time)
+        self.on_slot: Callable[[int], object] = int
+        self._world, self._trace = world, trace
+        self.backhaul = backhaul = Backhaul(stage, world, trace)
+        briefing = Briefing.of(
+            world.network, world.area, scenario.satellite.steering_km, scenario.control
+        )
+        self.delivery = DeliveryController(stage, scenario, briefing, delivery, backhaul, trace)
+        self.cache = CacheController(stage, scenario, briefing, cache, backhaul, trace)
+        self._users = Users(stage, world, trace)
+
+        stage.spawn(ConstellationActor(stage, world, backhaul, trace, self._launch).run())
+        stage.spawn(self._users.ask())
+        stage.spawn(self._users.listen())
+        stage.spawn(AirInterface(stage, world, trace).run())
+        stage.spawn(OriginServer(stage, backhaul, world.network.rate_mbps).run())
+        stage.spawn(self.delivery.run())
+        stage.spawn(self.cache.run())
+        stage.spawn(self._close_slots())
+        for index in range(len(world.layout.base_stations)):
+            self._launch(names.base_station(index))
+
+    def finish(self) -> None:
+        """Record the requests and messages that are still open."""
+        self._users.finish()
+        self.backhaul.finish()
+
+    def _launch(self, name: str) -> None:
+        self.stage.spawn(Node(name, self.stage, self._world, self.backhaul, self._trace).run())
+
+    def _close_slots(self) -> Process:
+        for slot in range(self.stage.time.slots):
+            yield self.stage.at(self.stage.transmit_s(slot), Phase.RECORD)
+            self._trace.end_slot()
+            self.on_slot(slot + 1)

@@ -1,0 +1,162 @@
+"""The controller that plans each slot from what the nodes have reported."""
+
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+import simpy
+
+from simstn.actors.backhaul import Backhaul
+from simstn.actors.messages import (
+    AIR,
+    CACHE,
+    DELIVERY,
+    HEADER_BYTES,
+    NUMBER_BYTES,
+    Ephemeris,
+    Intent,
+    NodePlan,
+    Positions,
+    Report,
+)
+from simstn.actors.stage import Phase, Process, Stage
+from simstn.arrays import Floats, frozen
+from simstn.optim.kmeans import kmeans
+from simstn.policies.calling import CheckedPlan, call_delivery
+from simstn.policies.registry import Loaded
+from simstn.policies.views import Briefing, DeliveryView, PastSlot
+from simstn.scenario.scenario import Scenario
+from simstn.trace.schema import RoundRow, TimingRow
+from simstn.trace.writer import TraceWriter
+from simstn.world import geometry
+from simstn.world.channels import Channels
+from simstn.world.randomness import stream
+
+
+@dataclass
+class _Gathering:
+    """What has come in for a slot that is not yet planned."""
+
+    ephemeris: Ephemeris
+    complete: simpy.Event
+    reports: dict[int, Report] = field(default_factory=dict)
+
+
+class DeliveryController:
+    """While the policy is about to be asked, `next_view` is what it will see."""
+
+    def __init__(
+        self,
+        stage: Stage,
+        scenario: Scenario,
+        briefing: Briefing,
+        policy: Loaded,
+        backhaul: Backhaul,
+        trace: TraceWriter,
+    ) -> None:
+        self.next_view: DeliveryView | None = None
+        self._stage, self._scenario, self._briefing = stage, scenario, briefing
+        self._policy, self._backhaul, self._trace = policy, backhaul, trace
+        self._network = network = briefing.network
+        self._antennas = [network.antennas_of(node) for node in range(len(network.capacity))]
+        self._rng = stream(scenario.seed, "delivery policy")
+        self._gathering: dict[int, _Gathering] = {}
+        self._cached: dict[str | None, frozenset[int]] = {}
+        self._centres_deg: Floats | None = None
+
+    def run(self) -> Process:
+        while True:
+            match message := (yield self._stage.inbox(DELIVERY).get()):
+                case Ephemeris():
+                    self._gathering[message.slot] = _Gathering(message, self._stage.env.event())
+                case Positions():
+                    self._stage.spawn(self._plan_slot(message))
+                case Report() if gathering := self._gathering.get(message.slot):
+                    gathering.reports[message.index] = message
+                    if len(gathering.reports) == sum(map(bool, gathering.ephemeris.nodes)):
+                        gathering.complete.succeed()
+
+    def _plan_slot(self, positions: Positions) -> Process:
+        stage, slot = self._stage, positions.slot
+        yield self._gathering[slot].complete | stage.at(stage.deadline_s(slot), Phase.DEADLINE)
+        gathering = self._gathering.pop(slot)
+        view = self.next_view = self._view(gathering, positions)
+        yield stage.env.timeout(0)
+        self.next_view = None
+
+        began = time.perf_counter()
+        checked = call_delivery(self._policy.policy, self._policy.name, view)
+        self._trace.append(TimingRow(slot, "delivery", time.perf_counter() - began))
+        for number, cost in enumerate(checked.plan.round_costs, 1):
+            self._trace.append(RoundRow(slot, number, cost))
+        self._centres_deg = checked.plan.beam_centers_deg
+        stage.post(AIR, Intent(slot, view.requests, checked))
+        stage.post(CACHE, PastSlot.of(view, checked.plan))
+
+        yield stage.env.timeout(self._scenario.control.planning_s)
+        for index in sorted(gathering.reports):
+            self._backhaul.send(self._part_for(gathering.reports[index], checked))
+
+    def _view(self, gathering: _Gathering, positions: Positions) -> DeliveryView:
+        network, users = self._network, len(positions.users)
+        satellite, seats = self._scenario.satellite, network.satellite_count
+        widths = [1] * seats + [self._scenario.base_stations.antennas] * (
+            len(network.capacity) - seats
+        )
+        columns = [np.zeros((users, width), dtype=complex) for width in widths]
+        requests, backhaul_mbps = np.full(users, -1), network.node_backhaul_mbps.copy()
+        for index, report in gathering.reports.items():
+            columns[index] = report.channel
+            requests[list(report.requests)] = list(report.requests.values())
+            backhaul_mbps[index] *= report.can_fetch
+            self._cached[report.node] = report.cached
+        reported = np.hstack(columns)
+        channels = Channels(
+            terrestrial=frozen(reported[:, seats:]),
+            on_axis=frozen(reported[:, :seats]),
+            satellite_ecef_m=gathering.ephemeris.satellite_ecef_m,
+            user_ecef_m=frozen(geometry.ecef_of(positions.users)),
+            beams_per_satellite=satellite.beams,
+            feeds=satellite.feeds,
+            half_angle_deg=satellite.half_angle_deg,
+        )
+        return DeliveryView(
+            slot=positions.slot,
+            time_s=self._stage.start_s(positions.slot),
+            requests=frozen(requests),
+            placement=tuple(
+                self._cached.get(node, frozenset()) for node in gathering.ephemeris.nodes
+            ),
+            beam_centers_deg=self._first_centres(positions)
+            if self._centres_deg is None
+            else self._centres_deg,
+            rng=self._rng,
+            _channels=channels,
+            _backhaul_mbps=frozen(backhaul_mbps),
+            _briefing=self._briefing,
+            _user_group=None,
+        )
+
+    def _first_centres(self, positions: Positions) -> Floats:
+        area = self._briefing.area
+        offsets_deg = area.offsets_deg(geometry.degrees_of(positions.users))
+        return frozen(area.position_deg(kmeans(offsets_deg, self._network.beam_count)))
+
+    def _part_for(self, report: Report, checked: CheckedPlan) -> NodePlan:
+        antennas = self._antennas[report.index]
+        weights = checked.plan.beamformers[:, antennas]
+        groups = np.flatnonzero(weights.any(axis=1))
+        centres_deg = checked.plan.beam_centers_deg[self._network.beams_of(report.index)]
+        aps = max(len(centres_deg), 1)
+        sends = weights[groups].reshape(len(groups), aps, weights.shape[1] // aps).any(axis=2)
+        numbers = 2 * np.count_nonzero(weights) + 2 * len(groups) + centres_deg.size
+        return NodePlan(
+            report.node,
+            report.slot,
+            HEADER_BYTES + NUMBER_BYTES * numbers,
+            groups=groups,
+            contents=checked.group_content[groups],
+            weights=weights[groups],
+            sends=sends,
+            beam_centers_deg=centres_deg,
+        )

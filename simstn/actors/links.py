@@ -1,0 +1,59 @@
+"""The two kinds of queue on a link. A link's delay is a separate matter."""
+
+import math
+
+import simpy
+
+from simstn.actors.stage import Process
+
+
+class Queues:
+    """First-in first-out queues of fixed rate, one for each key."""
+
+    def __init__(self) -> None:
+        self._free_s: dict[tuple[str, ...], float] = {}
+
+    def enqueue(
+        self, key: tuple[str, ...], now_s: float, size_bytes: float, rate_mbps: float
+    ) -> float:
+        """Return how long from now until the last bit has left."""
+        self._free_s[key] = max(now_s, self._free_s.get(key, 0.0)) + size_bytes * 8e-6 / rate_mbps
+        return self._free_s[key] - now_s
+
+    def forget_idle(self, now_s: float) -> None:
+        self._free_s = {key: free_s for key, free_s in self._free_s.items() if free_s > now_s}
+
+
+class Pipe:
+    """A node's backhaul rate. Streams take their part for a slot; a fill gets what they leave."""
+
+    def __init__(self, env: simpy.Environment, rate_mbps: float) -> None:
+        self._env, self._rate_mbps = env, rate_mbps
+        self._streams: list[tuple[float, float]] = []  # end, rate
+        self._changed = env.event()
+
+    def reserve(self, rate_mbps: float, duration_s: float) -> None:
+        self._streams = [*self._running(), (self._env.now + duration_s, rate_mbps)]
+        if self._changed.callbacks:
+            self._changed.succeed()
+            self._changed = self._env.event()
+
+    def drain(self, size_bytes: float) -> Process:
+        """Wait until a fill has passed."""
+        left_mbit = size_bytes * 8e-6
+        while True:
+            began_s, streams = self._env.now, self._running()
+            spare_mbps = max(self._rate_mbps - sum(rate for _, rate in streams), 0.0)
+            needed_s = left_mbit / spare_mbps if spare_mbps else math.inf
+            steady_s = min((end_s - began_s for end_s, _ in streams), default=math.inf)
+            if math.isinf(min(needed_s, steady_s)):
+                yield self._changed
+                continue
+            timer = self._env.timeout(min(needed_s, steady_s))
+            yield timer | self._changed
+            if timer.processed and needed_s <= steady_s:
+                return
+            left_mbit = max(left_mbit - spare_mbps * (self._env.now - began_s), 0.0)
+
+    def _running(self) -> list[tuple[float, float]]:
+        return [stream for stream in self._streams if stream[0] > self._env.now + 1e-9]

@@ -1,0 +1,160 @@
+"""The backhaul's moving graph, and routes on it."""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from simstn.arrays import Floats
+from simstn.trace.schema import NodeState
+from simstn.world import crosslinks, geometry, names
+from simstn.world.geometry import SPEED_OF_LIGHT_M_PER_S
+from simstn.world.world import World
+
+
+class Route(NamedTuple):
+    """The way from the origin to a node."""
+
+    vertices: list[str]
+    delays_s: list[float]
+    control_only: bool = False
+
+
+class Topology:
+    """Routes of least delay, found once per slot, on the links that are up at that time."""
+
+    def __init__(self, world: World) -> None:
+        self._world, self._settings = world, world.scenario.backhaul
+        self._stations = [names.base_station(i) for i in range(len(world.layout.base_stations))]
+        self._gateways = [names.gateway(i) for i in range(len(world.layout.gateways))]
+        self._satellites = [names.satellite(number) for number in world.constellation.ids.tolist()]
+        self._index = {name: index for index, name in enumerate(self._satellites)}
+        self._ground: nx.Graph[str] = nx.Graph()
+        self._ground.add_node(names.ORIGIN)
+        self._ground.add_edges_from(
+            ((names.ORIGIN, end) for end in self._stations + self._gateways),
+            delay_s=self._settings.terrestrial_delay_s,
+        )
+        self._mesh: nx.Graph[str] | None = None
+        self._time_s = 0.0
+        self._routes: dict[str, Route | None] = {}
+
+    def move(self, slot: int, time_s: float) -> None:
+        """Go to a new slot. Links to nearest neighbours are chosen anew in each period."""
+        self._time_s = time_s
+        still = self._stations if not self._world.faults.possible else []
+        self._routes = {name: self._routes[name] for name in still if name in self._routes}
+        scenario = self._world.scenario
+        if scenario.constellation.file and slot % scenario.time.cache_period_slots == 0:
+            self._mesh = None
+
+    def route(self, node: str, now_s: float) -> Route | None:
+        if node not in self._routes:
+            if node in self._index:
+                self._routes[node] = self._to_satellite(node, now_s)
+            else:
+                self._routes[node] = self._shortest(self._ground, node, now_s)
+        return self._routes[node]
+
+    def state(self, node: str | None, now_s: float) -> NodeState:
+        if node is None:
+            return NodeState.NONE_IN_VIEW
+        if self._world.faults.down(node, now_s):
+            return NodeState.DOWN
+        route = self.route(node, now_s)
+        if route is None:
+            return NodeState.NO_ROUTE
+        return NodeState.CACHE_ONLY if route.control_only else NodeState.ONLINE
+
+    def _to_satellite(self, node: str, now_s: float) -> Route | None:
+        """Try the gateways in view, then other satellites, then a base station as relay."""
+        layout = self._world.layout
+        position_m = self._world.constellation.positions_m(self._time_s, [self._index[node]])
+        feeders = self._radio_links(self._gateways, layout.gateways, [node], position_m)
+        route = self._shortest(self._ground, node, now_s, feeders)
+        if route is None and self._settings.inter_satellite_links and self._gateways:
+            route = self._over_mesh(node, now_s)
+        if route is None and self._settings.control_relay:
+            relays = self._radio_links(
+                self._stations, layout.base_stations, [node], position_m, 0.0
+            )
+            route = self._shortest(self._ground, node, now_s, relays)
+            route = route and route._replace(control_only=True)
+        return route
+
+    def _over_mesh(self, node: str, now_s: float) -> Route | None:
+        positions_m = self._world.constellation.positions_m(self._time_s)
+        if self._mesh is None:
+            shell = self._world.scenario.constellation
+            pairs = (
+                crosslinks.plus_grid(shell)
+                if shell.file is None
+                else crosslinks.nearest_neighbours(positions_m, self._settings.neighbours)
+            )
+            self._pairs = pairs
+            self._mesh = self._ground.copy()
+            self._mesh.add_edges_from(
+                (self._satellites[first], self._satellites[second], {"pair": place})
+                for place, (first, second) in enumerate(pairs.tolist())
+            )
+        first_m, second_m = positions_m[self._pairs[:, 0]], positions_m[self._pairs[:, 1]]
+        delays_s = geometry.length(second_m - first_m) / SPEED_OF_LIGHT_M_PER_S
+        delays_s[~crosslinks.in_sight(first_m, second_m)] = np.inf
+        feeders = self._radio_links(
+            self._gateways, self._world.layout.gateways, self._satellites, positions_m
+        )
+        return self._shortest(self._mesh, node, now_s, feeders, delays_s.item)
+
+    def _radio_links(
+        self,
+        sites: list[str],
+        normals: Floats,
+        satellites: list[str],
+        positions_m: Floats,
+        lowest_deg: float | None = None,
+    ) -> list[tuple[str, str, float]]:
+        """Return (site, satellite, delay) for each satellite above a site's lowest elevation."""
+        lowest_deg = (
+            self._world.scenario.gateways.min_elevation_deg if lowest_deg is None else lowest_deg
+        )
+        sites_m = geometry.ecef_of(normals)
+        height_m = normals @ positions_m.T - (normals * sites_m).sum(axis=1, keepdims=True)
+        site, satellite = np.nonzero(height_m > 0)
+        range_m = geometry.length(positions_m[satellite] - sites_m[site])
+        high = height_m[site, satellite] >= range_m * np.sin(np.radians(lowest_deg))
+        found = zip(
+            site[high].tolist(), satellite[high].tolist(), range_m[high].tolist(), strict=True
+        )
+        return [
+            (sites[a], satellites[b], metres / SPEED_OF_LIGHT_M_PER_S) for a, b, metres in found
+        ]
+
+    def _shortest(
+        self,
+        graph: "nx.Graph[str]",
+        node: str,
+        now_s: float,
+        radio_links: list[tuple[str, str, float]] | None = None,
+        crosslink_delay_s: Callable[[int], float] = float,
+    ) -> Route | None:
+        """Search `graph` with this moment's radio links added for the while."""
+        faults = self._world.faults
+
+        def delay_s(first: str, second: str, link: dict[str, float]) -> float | None:
+            found = link["delay_s"] if "delay_s" in link else crosslink_delay_s(int(link["pair"]))
+            elements = (first, second, names.link(first, second)) if faults.possible else ()
+            usable = found < np.inf and not any(faults.down(part, now_s) for part in elements)
+            return found if usable else None
+
+        graph.add_weighted_edges_from(radio_links or [], weight="delay_s")
+        try:
+            _, path = nx.single_source_dijkstra(graph, node, names.ORIGIN, weight=delay_s)
+            vertices = list(reversed(path))
+            delays = [delay_s(a, b, graph[a][b]) or 0.0 for a, b in itertools.pairwise(vertices)]
+            return Route(vertices, delays)
+        except (nx.NetworkXNoPath, nx.NodeNotFound):
+            return None
+        finally:
+            graph.remove_edges_from([link[:2] for link in radio_links or []])

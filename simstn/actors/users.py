@@ -1,0 +1,104 @@
+"""The users: they ask, wait, and are served or give up."""
+
+import itertools
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstn.actors.messages import (
+    AIR,
+    CACHE,
+    DELIVERY,
+    USERS,
+    Demand,
+    Outcomes,
+    Positions,
+    TruePopularity,
+)
+from simstn.actors.stage import Phase, Process, Stage
+from simstn.arrays import frozen
+from simstn.trace.schema import Outcome, RequestRow
+from simstn.trace.writer import TraceWriter
+from simstn.world.demand import Arrivals
+from simstn.world.world import World
+
+
+@dataclass
+class _Request:
+    number: int
+    user: int
+    content: int
+    arrival_s: float
+    slot: int
+    attempts: int = 0
+    reason: str = "expired"
+
+
+class Users:
+    def __init__(self, stage: Stage, world: World, trace: TraceWriter) -> None:
+        self._stage, self._world, self._trace = stage, world, trace
+        self._settings = world.scenario.requests
+        self._queues: list[deque[_Request]] = [deque() for _ in world.layout.user_starts]
+        self._being_tried: dict[int, list[_Request]] = {}
+        self._numbers = itertools.count()
+
+    def ask(self) -> Process:
+        """At each slot's start, put forward every user's oldest waiting request."""
+        stage = self._stage
+        for slot in range(stage.time.slots):
+            yield stage.at(stage.start_s(slot), Phase.REQUEST)
+            arrivals = next(self._world.demand)
+            self._enqueue(slot, arrivals)
+            self._expire()
+            tried = self._being_tried[slot] = [queue.popleft() for queue in self._queues if queue]
+            requests = np.full(len(self._queues), -1)
+            for request in tried:
+                requests[request.user] = request.content
+            places = frozen(self._world.layout.users(stage.start_s(slot)))
+            stage.post(DELIVERY, Positions(slot, places))
+            stage.post(AIR, Demand(slot, places, frozen(requests)))
+            if slot % stage.time.cache_period_slots == 0:
+                stage.post(CACHE, TruePopularity(frozen(arrivals.popularity)))
+
+    def listen(self) -> Process:
+        while True:
+            result: Outcomes = yield self._stage.inbox(USERS).get()
+            for request in self._being_tried.pop(result.slot):
+                request.attempts += 1
+                request.reason = Outcome(result.outcome[request.user]).name.lower()
+                if request.reason == "served":
+                    latency_s = self._stage.done_s(result.slot) - request.arrival_s
+                    self._record(request, "served", latency_s)
+                elif self._settings.arrivals == "per-slot":
+                    self._record(request, "unserved")
+                else:
+                    self._put_back(request)
+
+    def finish(self) -> None:
+        """Record the requests that are still waiting as the run stops."""
+        for request in itertools.chain(*self._being_tried.values(), *self._queues):
+            self._record(request, "pending")
+
+    def _enqueue(self, slot: int, arrivals: Arrivals) -> None:
+        columns = arrivals.user.tolist(), arrivals.content.tolist(), arrivals.time_s.tolist()
+        for user, content, time_s in zip(*columns, strict=True):
+            self._queues[user].append(_Request(next(self._numbers), user, content, time_s, slot))
+
+    def _expire(self) -> None:
+        oldest_s = self._stage.env.now - self._settings.patience_s - 1e-9
+        for queue in self._queues:
+            while queue and queue[0].arrival_s < oldest_s:
+                self._record(queue.popleft(), "unserved")
+
+    def _put_back(self, request: _Request) -> None:
+        """Keep the order of arrival, also when slots are so short that their planning overlaps."""
+        queue = self._queues[request.user]
+        older = itertools.takewhile(lambda other: other.number < request.number, queue)
+        queue.insert(len(list(older)), request)
+
+    def _record(self, request: _Request, outcome: str, latency_s: float = math.nan) -> None:
+        reason = request.reason if outcome == "unserved" else ""
+        row = vars(request) | {"outcome": outcome, "reason": reason, "latency_s": latency_s}
+        self._trace.append(RequestRow(**row))

@@ -1,0 +1,83 @@
+"""Write files without losing anything: no silent overwrite, no half-written file, one writer."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+import filelock
+
+from simstn.errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+
+def check_output(path: Path, force: bool) -> None:
+    """Raise InputError unless a file may be written at `path`."""
+    with explaining_write_errors(path):
+        if not path.parent.is_dir():
+            raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it.")
+        if path.exists() and not path.is_file():
+            raise InputError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+        if path.exists() and not force:
+            raise InputError(
+                f"{path} exists. Choose another name, or replace it with --force (force=True)."
+            )
+
+
+class BusyError(InputError):
+    """Another process is writing this output."""
+
+
+class Claim:
+    """The sole right to write a path. The system takes it back if the process dies."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path.with_name(path.name + ".lock")
+        self._lock = filelock.FileLock(self._path, thread_local=False)
+        try:
+            with explaining_write_errors(path, unless=filelock.Timeout):
+                self._lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise BusyError(
+                f"Another run is writing {path}. Wait for it, or choose another name."
+            ) from None
+
+    def release(self) -> None:
+        if self._lock.is_locked:
+            with contextlib.suppress(OSError):  # Windows removes it on release instead.
+                self._path.unlink()
+            self._lock.release()
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a name to write to; the file takes the place of `path` only once it is whole."""
+    target = path.resolve()
+    partial = target.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+    try:
+        with explaining_write_errors(path):
+            yield partial
+            partial.replace(target)
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_text(path: Path, text: str, force: bool) -> None:
+    check_output(path, force)
+    with replacing(path) as partial:
+        partial.write_bytes(text.encode())
+
+
+@contextlib.contextmanager
+def explaining_write_errors(path: Path, unless: type[OSError] | tuple[()] = ()) -> Iterator[None]:
+    try:
+        yield
+    except unless:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Make room, or choose another place."
+        ) from None

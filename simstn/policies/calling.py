@@ -1,0 +1,89 @@
+"""Call a policy, and refuse a plan or placement that the network cannot carry out."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from simstn.arrays import Bools, Ints, frozen
+from simstn.errors import InputError, PolicyError
+from simstn.policies import forms
+from simstn.policies.protocols import CachePolicy, DeliveryPlan, DeliveryPolicy
+from simstn.policies.views import CacheView, DeliveryView
+from simstn.world.network import Network
+from simstn.world.scoring import score
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedPlan:
+    """A read-only plan with its groups spelt out, and whom it serves on the reported channels."""
+
+    plan: DeliveryPlan
+    group_content: Ints
+    served: Bools
+
+
+def call_delivery(policy: DeliveryPolicy, name: str, view: DeliveryView) -> CheckedPlan:
+    where = f"delivery policy {name!r} in slot {view.slot}"
+    with _noting(where):
+        plan = policy.plan(view)
+    with _refusing(f"The plan of {where}"):
+        if not isinstance(plan, DeliveryPlan):
+            raise InputError(
+                f"plan() must return a simstn.DeliveryPlan, not {type(plan).__name__}."
+            )
+        centres = forms.centres(plan.beam_centers_deg, len(view.beam_centers_deg))
+        problem = view.problem(centres, plan.user_group)
+        beamformers = forms.beamformers(plan.beamformers, problem)
+        result = score(problem, beamformers)
+        if result.violations:
+            raise InputError("; ".join(result.violations) + ".")
+        costs = _round_costs(plan) or (result.cost,)
+    checked = DeliveryPlan(frozen(centres), frozen(beamformers), problem.user_group, costs)
+    return CheckedPlan(checked, problem.group_content, frozen(result.served))
+
+
+def call_cache(
+    policy: CachePolicy, name: str, view: CacheView, network: Network
+) -> dict[int, frozenset[int]]:
+    where = f"cache policy {name!r} in slot {view.slot}"
+    with _noting(where):
+        answer = policy.place(view)
+        # Generators in the answer run the policy's code, so this too is inside the note.
+        with _refusing(f"The placement of {where}"):
+            placement = forms.placement(answer, network)
+            for node, contents in placement.items():
+                if len(contents) > network.capacity[node]:  # [6]
+                    raise InputError(
+                        f"node {node} is given {len(contents)} contents, over its cache limit "
+                        f"(view.capacity) of {network.capacity[node]}."
+                    )
+    return placement
+
+
+def _round_costs(plan: DeliveryPlan) -> tuple[float, ...]:
+    with contextlib.suppress(TypeError, ValueError):
+        costs = tuple(map(float, plan.round_costs))
+        if all(map(math.isfinite, costs)):
+            return costs
+    raise InputError("round_costs must be a list of finite numbers.")
+
+
+@contextlib.contextmanager
+def _noting(where: str) -> Iterator[None]:
+    """Let a policy's own exception pass, with its traceback, saying where it arose."""
+    try:
+        yield
+    except PolicyError:
+        raise
+    except Exception as error:
+        error.add_note(f"Raised by {where}.")
+        raise
+
+
+@contextlib.contextmanager
+def _refusing(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise PolicyError(f"{subject} is refused: {error}") from None

@@ -1,0 +1,176 @@
+"""Schemes, and the ways to name a policy."""
+
+import copy
+import dataclasses
+import importlib
+import importlib.metadata
+import inspect
+import json
+import sys
+import types
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from simstn.errors import InputError, suggest
+from simstn.scenario.scenario import policy_file
+from simstn.scenario.sections import ControlSection
+
+Kind = Literal["delivery", "cache"]
+_METHOD = {"delivery": "plan", "cache": "place"}
+
+BUILT_IN: dict[Kind, dict[str, str]] = {
+    "delivery": {
+        "paper": "simstn.policies.alternating:PaperDelivery",
+        "fbd": "simstn.policies.alternating:FixedBeamDelivery",
+        "ucd": "simstn.policies.alternating:UnicastDelivery",
+        "priced": "simstn.policies.priced_delivery:PricedDelivery",
+        "zf": "simstn.policies.conventional:ZeroForcingDelivery",
+        "mrt": "simstn.policies.conventional:MaximumRatioDelivery",
+    },
+    "cache": {
+        "paper": "simstn.policies.history_cache:PaperCache",
+        "fbd": "simstn.policies.history_cache:FixedBeamCache",
+        "pac": "simstn.policies.simple_caches:PopularCache",
+        "ucd": "simstn.policies.simple_caches:WeightedRandomCache",
+        "priced": "simstn.policies.priced_cache:PricedCache",
+        "none": "simstn.policies.simple_caches:NoCache",
+        "random": "simstn.policies.simple_caches:RandomCache",
+        "lru": "simstn.policies.simple_caches:LruCache",
+        "lfu": "simstn.policies.simple_caches:LfuCache",
+    },
+}
+SCHEMES: dict[str, dict[Kind, str]] = {
+    "paper": {"delivery": "paper", "cache": "paper"},
+    "pac": {"delivery": "paper", "cache": "pac"},
+    "fbd": {"delivery": "fbd", "cache": "fbd"},
+    "ucd": {"delivery": "ucd", "cache": "ucd"},
+    "priced": {"delivery": "priced", "cache": "priced"},
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Loaded:
+    """A policy object with the name and the parameters that the trace records."""
+
+    policy: Any
+    name: str
+    parameters: str  # JSON
+
+
+def registered(kind: Kind) -> dict[str, str]:
+    """Return every name with its `module:Class`. An entry point cannot take a built-in name."""
+    plugged = importlib.metadata.entry_points(group=f"simstn.{kind}")
+    others = {entry.name: entry.value for entry in plugged if entry.name not in BUILT_IN[kind]}
+    return BUILT_IN[kind] | others
+
+
+def chosen_name(kind: Kind, control: ControlSection) -> str:
+    if control.scheme not in SCHEMES:
+        hint = suggest(control.scheme, SCHEMES)
+        raise InputError(f"control.scheme: there is no scheme {control.scheme!r}. {hint}")
+    name = getattr(control, kind)
+    return SCHEMES[control.scheme][kind] if name is None else name
+
+
+def load_policy(kind: Kind, control: ControlSection, given: object = None) -> Loaded:
+    """Return the policy `given` as an object or class, or else the one that the scenario names."""
+    name, options = chosen_name(kind, control), getattr(control, f"{kind}_options")
+    if given is None:
+        policy = _construct(kind, name, find_class(kind, name), options)
+    elif isinstance(given, type):
+        name, policy = given.__name__, _construct(kind, given.__name__, given, options)
+    elif options:
+        raise InputError(f"control.{kind}_options cannot apply to a policy object; pass its class.")
+    else:
+        name, policy = type(given).__name__, given
+    if not callable(getattr(policy, _METHOD[kind], None)):
+        raise InputError(f"The {kind} policy {name!r} needs a method {_METHOD[kind]}(self, view).")
+    return Loaded(policy, name, _parameters(policy, options))
+
+
+def find_class(kind: Kind, name: str) -> Any:
+    target = name if ":" in name else BUILT_IN[kind].get(name) or registered(kind).get(name)
+    if target is None:
+        hint = (
+            f"Add the class: {name}:Class."
+            if name.endswith(".py")
+            else suggest(name, registered(kind))
+        )
+        raise InputError(f"control.{kind}: there is no {kind} policy {name!r}. {hint}")
+    source, _, attribute = target.rpartition(":")
+    module = _run_file(kind, Path(source)) if policy_file(target) else _import(kind, source)
+    if not callable(getattr(module, attribute, None)):
+        classes = [key for key, value in vars(module).items() if hasattr(value, _METHOD[kind])]
+        hint = suggest(attribute, classes) if classes else f"None has a {_METHOD[kind]} method."
+        raise InputError(f"control.{kind}: {source} has no class {attribute!r}. {hint}")
+    return getattr(module, attribute)
+
+
+def _import(kind: Kind, name: str) -> types.ModuleType:
+    if not all(part.isidentifier() for part in name.split(".")):
+        raise InputError(f"control.{kind}: {name!r} is neither a module nor a .py file.")
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError as error:
+        if not f"{name}.".startswith(f"{error.name}."):  # It exists, and its own import failed.
+            raise
+        raise InputError(
+            f"control.{kind}: there is no module {name!r}. Install it, or name it as file.py:Class."
+        ) from None
+
+
+def _run_file(kind: Kind, path: Path) -> types.ModuleType:
+    """Run the file afresh, never from cached bytecode, so that an edit always takes effect."""
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"control.{kind}: cannot read {path} ({error.strerror}).") from None
+    module = types.ModuleType(f"_simstn_{kind}_{path.stem}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # Dataclasses look their module up.
+    sys.path.insert(0, str(path.parent))  # It may import the files beside it, as a script can.
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    finally:
+        sys.path.remove(str(path.parent))
+    return module
+
+
+def _construct(kind: Kind, name: str, factory: Any, options: Mapping[str, Any]) -> Any:
+    signature = inspect.signature(factory)
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        unknown = [key for key in options if key not in signature.parameters]
+        hint = "It takes no options." if not signature.parameters else ""
+        hint = hint or (suggest(unknown[0], signature.parameters) if unknown else "Add it there.")
+        raise InputError(f"control.{kind}_options do not suit {name!r}: {error}. {hint}") from None
+    try:
+        return factory(**copy.deepcopy(dict(options)))
+    except InputError as error:
+        raise InputError(f"control.{kind}_options: {error}") from None
+
+
+def _parameters(policy: object, options: Mapping[str, Any]) -> str:
+    """Return the options given, and the attributes named after the other arguments of the class."""
+    try:
+        arguments = list(inspect.signature(type(policy)).parameters)
+    except ValueError:
+        arguments = []
+    names = [name for name in (*arguments, "knows_popularity") if hasattr(policy, name)]
+    found = {name: getattr(policy, name) for name in names} | dict(options)
+    return json.dumps({name: _recordable(value) for name, value in found.items()})
+
+
+def _recordable(value: Any) -> Any:
+    value = (
+        value.tolist()
+        if getattr(value, "size", 1001) <= 1000 and hasattr(value, "tolist")
+        else value
+    )
+    try:
+        json.dumps(value, allow_nan=False)
+    except (TypeError, ValueError):
+        return str(value) if isinstance(value, float) else f"<{type(value).__name__}>"
+    return value

@@ -1,0 +1,173 @@
+"""What policies see: read-only, and only what their controller has been told."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simstn.arrays import Bools, Floats, Ints, frozen
+from simstn.errors import InputError
+from simstn.optim.solve import SlotSolution, solve_slot
+from simstn.policies import forms
+from simstn.policies.protocols import DeliveryPlan
+from simstn.scenario.sections import ControlSection
+from simstn.world import geometry
+from simstn.world.channels import Channels
+from simstn.world.geometry import Area
+from simstn.world.network import Network
+from simstn.world.scoring import Score, score
+from simstn.world.slot import SlotProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Briefing:
+    """What both controllers know before the run begins. The targets include the margin."""
+
+    network: Network
+    area: Area
+    steering_deg: float
+    solver: str
+    effort: float
+    time_limit_s: float
+
+    @classmethod
+    def of(
+        cls, network: Network, area: Area, steering_km: float, control: ControlSection
+    ) -> "Briefing":
+        return cls(
+            network.with_margin(control.margin_db),
+            area,
+            steering_km / geometry.KM_PER_DEGREE,
+            control.solver,
+            control.effort,
+            control.time_limit_s,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class SlotView:
+    """One slot as the delivery controller knows it.
+
+    Attributes:
+        slot: its number, from 0.
+        time_s: its start.
+        requests: (users,) the content that each user is known to want, or -1.
+        placement: each node's cached contents, as last reported.
+        beam_centers_deg: (beams, 2) where the beams point, as latitude, longitude.
+    """
+
+    slot: int
+    time_s: float
+    requests: Ints
+    placement: tuple[frozenset[int], ...]
+    beam_centers_deg: Floats
+    _channels: Channels = field(repr=False)
+    _backhaul_mbps: Floats = field(repr=False)
+    _briefing: Briefing = field(repr=False)
+    _user_group: Ints | None = field(repr=False)
+
+    @property
+    def user_positions_deg(self) -> Floats:
+        """(users, 2) latitude and longitude."""
+        return frozen(geometry.ground_below_deg(self._channels.user_ecef_m))
+
+    @property
+    def subsatellite_deg(self) -> Floats:
+        """(beams, 2) the point under each beam's satellite; its present centre if it has none."""
+        below = geometry.ground_below_deg(self._channels.satellite_ecef_m)
+        below = below.repeat(self._channels.beams_per_satellite, axis=0)
+        return frozen(np.where(np.isnan(below), self.beam_centers_deg, below))
+
+    def problem(
+        self,
+        beam_centers_deg: ArrayLike | None = None,
+        user_group: ArrayLike | None = None,
+        placement: Mapping[int, Iterable[int]] | None = None,
+    ) -> SlotProblem:
+        """Pose the slot problem, optionally with other beam centres, groups or cache contents.
+
+        `user_group` gives each user's group, or -1; `np.arange(users)` is unicast. `placement`
+        has the form that a cache policy returns. Channels that were not reported are zero.
+        """
+        network = self._briefing.network
+        centres = self.beam_centers_deg if beam_centers_deg is None else beam_centers_deg
+        channel = self._channels.at(forms.centres(centres, network.beam_count))
+        groups = forms.groups(self.requests, self._user_group if user_group is None else user_group)
+        changed = forms.placement({} if placement is None else placement, network)
+        held = [changed.get(node, contents) for node, contents in enumerate(self.placement)]
+        return network.problem(channel, *groups, network.cached(held), self._backhaul_mbps)
+
+    def solve(
+        self,
+        problem: SlotProblem,
+        *,
+        effort: float = 1.0,
+        start: ArrayLike | None = None,
+        clusters: Bools | None = None,
+    ) -> SlotSolution:
+        """Call `solve_slot` with the scenario's solver; `effort` multiplies the scenario's."""
+        briefing = self._briefing
+        return solve_slot(
+            problem,
+            briefing.solver,
+            effort=min(effort * briefing.effort, 1000),
+            start=start,
+            clusters=clusters,
+            time_limit_s=briefing.time_limit_s,
+        )
+
+    def score(self, plan: DeliveryPlan) -> Score:
+        """Score a candidate plan on the reported channels."""
+        if not isinstance(plan, DeliveryPlan):
+            raise InputError(f"it must be a simstn.DeliveryPlan, not {type(plan).__name__}.")
+        problem = self.problem(plan.beam_centers_deg, plan.user_group)
+        return score(problem, forms.beamformers(plan.beamformers, problem))
+
+
+@dataclass(frozen=True, eq=False)
+class DeliveryView(SlotView):
+    """The slot to plan. `rng` is the policy's own random stream."""
+
+    rng: np.random.Generator
+
+
+@dataclass(frozen=True, eq=False)
+class PastSlot(SlotView):
+    """A slot of the history, with the `plan` made for it. `problem` defaults to that plan's."""
+
+    plan: DeliveryPlan
+
+    @classmethod
+    def of(cls, view: SlotView, plan: DeliveryPlan) -> "PastSlot":
+        known = {part.name: getattr(view, part.name) for part in fields(SlotView)}
+        planned = {"beam_centers_deg": plan.beam_centers_deg, "_user_group": plan.user_group}
+        return cls(**known | planned, plan=plan)
+
+
+@dataclass(frozen=True, eq=False)
+class CacheView:
+    """What the cache controller knows at the start of a period.
+
+    Attributes:
+        slot: the period's first slot.
+        period_slots: the length of a period.
+        capacity: how many contents each node holds. Satellites are the first nodes.
+        content_count: contents are numbered from 0 to this, less one.
+        rate_mbps: (contents,).
+        placement: each node's cached contents, as last reported.
+        history: the slots reported so far, newest last, up to `control.history_slots`.
+        rng: the policy's own random stream.
+        popularity: (contents,) the true shares of requests. It is None unless the policy's class
+            sets `knows_popularity = True`, which the trace records.
+    """
+
+    slot: int
+    period_slots: int
+    capacity: tuple[int, ...]
+    content_count: int
+    rate_mbps: Floats
+    placement: tuple[frozenset[int], ...]
+    history: tuple[PastSlot, ...] = field(repr=False)
+    rng: np.random.Generator
+    popularity: Floats | None

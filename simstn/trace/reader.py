@@ -1,0 +1,192 @@
+"""Read a trace."""
+
+import json
+import shutil
+import tomllib
+import warnings
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from simstn.errors import InputError, SimstnWarning, suggest
+from simstn.outputs import StrPath, check_output, replacing
+from simstn.scenario.scenario import Scenario
+from simstn.trace import schema, tables
+from simstn.trace.source import Source
+from simstn.world.slot import SlotProblem
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+def open_trace(path: StrPath) -> "Trace":
+    """Open a trace, warning if its run is unfinished. No code is run from it."""
+    trace = Trace(Source(Path(path)))
+    if not trace.complete:
+        warnings.warn(f"{path}: {trace.describe_status()}", SimstnWarning, stacklevel=2)
+    return trace
+
+
+class Trace:
+    """A run's record, as it was when opened. Data is read when asked for; nothing needs closing.
+
+    Attributes:
+        attributes: the file's root attributes, such as `seed`, `start` and `status`.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.attributes, self._rows, self._paths = source.read(self._read_header)
+
+    def __enter__(self) -> "Trace":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """There is nothing to close; `with` is allowed for those who expect a file."""
+
+    def __len__(self) -> int:
+        """Return the number of slots recorded."""
+        return self._rows["slots"]
+
+    def __contains__(self, dataset: str) -> bool:
+        return dataset in self._paths
+
+    def __repr__(self) -> str:
+        return f"<Trace of {len(self)} slots, {self.attributes['status']}: {self._source.name}>"
+
+    @property
+    def path(self) -> Path | None:
+        """The file, or None if the run was given no output."""
+        return self._source.path if self._source.named else None
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.attributes["status"] == "complete")
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The scenario that ran, with every default filled in."""
+        try:
+            return Scenario(**tomllib.loads(self.attributes["scenario"]))
+        except (tomllib.TOMLDecodeError, InputError) as error:
+            raise InputError(f"The scenario in {self._source.name} is not valid: {error}") from None
+
+    def describe_status(self) -> str:
+        """Say in a sentence whether the run reached its end."""
+        if self.complete:
+            return "The run is complete."
+        return (
+            f"The run is unfinished, with {len(self)} of {self.scenario.time.slots} slots: "
+            f"{self.attributes['stop_reason']}."
+        )
+
+    def read(self, dataset: str, rows: slice = slice(None)) -> NDArray[Any]:
+        """Return a dataset such as "slots/sinr", or some of its rows. Text comes as bytes."""
+        return self.read_many([dataset], rows)[dataset]
+
+    def read_many(self, datasets: list[str], rows: slice = slice(None)) -> dict[str, NDArray[Any]]:
+        """Like `read`, for several datasets at once."""
+        for path in datasets:
+            if path not in self:
+                hint = "It ran with trace.channels = false." if path in schema.LARGE else ""
+                hint = hint or suggest(path, sorted(self._paths))
+                raise InputError(f"{self._source.name} has no dataset {path!r}. {hint}")
+
+        def fetch(file: h5py.File, path: str) -> NDArray[Any]:
+            count = self._rows.get(path.partition("/")[0])
+            return np.asarray(file[path][() if count is None else slice(*rows.indices(count))])
+
+        def fetch_all(file: h5py.File) -> dict[str, NDArray[Any]]:
+            if file.attrs.get("created") != self.attributes["created"]:
+                raise InputError(f"Another run has replaced {self._source.name}; open it again.")
+            return {path: fetch(file, path) for path in datasets}
+
+        return self._source.read(fetch_all)
+
+    def row_count(self, table: str) -> int:
+        """Return the number of rows in a table such as "messages"."""
+        return self._rows[table]
+
+    def summary(self) -> dict[str, Any]:
+        """Return the headline figures. All but `slots` leave out the warm-up."""
+        from simstn.trace.summary import summarise
+
+        return summarise(self)
+
+    def slots(self) -> "pd.DataFrame":
+        """Return one row per slot."""
+        return tables.slot_table(self)
+
+    def requests(self) -> "pd.DataFrame":
+        """Return one row per request, in order of arrival."""
+        return self.table("requests")
+
+    def messages(self) -> "pd.DataFrame":
+        """Return one row per backhaul message, in order of sending."""
+        return self.table("messages")
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """Return "caches", "handovers", "faults", "rounds" or "timings", or one of the above."""
+        if name not in schema.TABLES:
+            raise InputError(f"There is no table {name!r}. {suggest(name, schema.TABLES)}")
+        return self.slots() if name == "slots" else tables.event_table(self, name)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Return `slots/` and `network/` with named axes and units."""
+        return tables.dataset(self)
+
+    def problem(self, slot: int) -> SlotProblem:
+        """Return a slot's problem, on its true channels and caches, to save or solve again."""
+        from simstn.trace.replay import slot_problem
+
+        if not isinstance(slot, int | np.integer) or not -len(self) <= slot < len(self):
+            raise InputError(f"There is no slot {slot!r}; they run from 0 to {len(self) - 1}.")
+        return slot_problem(self, int(slot) % len(self))
+
+    def save(self, path: StrPath, *, force: bool = False) -> None:
+        """Copy the trace to a file. An existing one is replaced only with `force`."""
+        check_output(Path(path), force)
+        with replacing(Path(path)) as partial:
+            self._source.read(lambda _: shutil.copyfile(self._source.path, partial))
+
+    def _read_header(self, file: h5py.File) -> tuple[dict[str, Any], dict[str, int], set[str]]:
+        name = self._source.name
+        if str(file.attrs.get("format")) != schema.FORMAT:
+            raise InputError(f"{name} is HDF5, but not a simstn trace. Give one from `simstn run`.")
+        if int(file.attrs["format_version"]) > schema.FORMAT_VERSION:
+            raise InputError(
+                f"{name} has trace format version {file.attrs['format_version']}; this simstn "
+                f"reads up to version {schema.FORMAT_VERSION}. Upgrade simstn."
+            )
+        attributes = {
+            k: v.item() if isinstance(v, np.generic) else v for k, v in file.attrs.items()
+        }
+        for key in ("input_hashes", "delivery_parameters", "cache_parameters", "notes"):
+            attributes[key] = json.loads(attributes[key])
+        for key in ("status", "stop_reason", "scenario", "created", "delivery", "cache"):
+            attributes[key] = str(attributes[key])
+        rows = {table: len(file[f"axes/{axis}"]) for table, (_, axis) in schema.TABLES.items()}
+        return attributes, rows, _check_datasets(file)
+
+
+def _check_datasets(file: h5py.File) -> set[str]:
+    """Return the datasets present; raise ValueError unless they are all there, in good shape."""
+    sizes = {axis: len(scale) for axis, scale in file["axes"].items()}
+    found = set()
+    for group, (row, axis) in {"network": (schema.NetworkRecord, ""), **schema.TABLES}.items():
+        for name, column in schema.columns(row).items():
+            path = f"{group}/{name}"
+            if path in schema.LARGE and path not in file:
+                continue
+            if not isinstance(file.get(path, getlink=True), h5py.HardLink):
+                raise ValueError(f"{path} is missing")
+            shape = tuple(sizes[name] for name in f"{axis} {column.axes}".split())
+            if file[path].shape != shape or file[path].dtype.kind != np.dtype(column.dtype).kind:
+                raise ValueError(f"{path} has the wrong shape or type")
+            found.add(path)
+    return found

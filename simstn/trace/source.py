@@ -1,0 +1,83 @@
+"""Read a trace file's bytes safely, also while it is being written."""
+
+import os
+import shutil
+import tempfile
+import time
+import weakref
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import h5py
+
+from simstn.errors import InputError
+from simstn.trace.journal import PagedFile
+
+Result = TypeVar("Result")
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+class Scratch:
+    """A place for a trace that was given no name. It is removed when nothing refers to it."""
+
+    def __init__(self, content: bytes | None = None) -> None:
+        folder = Path(tempfile.mkdtemp(prefix="simstn-"))
+        self.path = folder / "trace.h5"
+        weakref.finalize(self, _remove, folder, os.getpid())
+        if content is not None:
+            self.path.write_bytes(content)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scratch, (self.path.read_bytes(),)
+
+
+class Source:
+    """A trace file that is opened anew for each read, so that there is nothing to close."""
+
+    def __init__(self, place: Path | Scratch) -> None:
+        self._place = place if isinstance(place, Scratch) else place.absolute()
+        self.name = "the trace" if isinstance(place, Scratch) else str(place)
+        self.named = not isinstance(place, Scratch)
+
+    @property
+    def path(self) -> Path:
+        return self._place.path if isinstance(self._place, Scratch) else self._place
+
+    def read(self, action: Callable[[h5py.File], Result]) -> Result:
+        """Return what `action` reads, trying again if a checkpoint came in between."""
+        for _ in range(20):
+            before = self._stamp()
+            try:
+                with self.path.open("rb") as disk, h5py.File(PagedFile(disk), "r") as file:
+                    result = action(file)
+                if self._stamp() == before:
+                    return result
+            except InputError:
+                if self._stamp() == before:
+                    raise
+            except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
+                if self._stamp() == before:
+                    raise InputError(self._diagnose(before[-1], error)) from None
+            time.sleep(0.02)
+        raise InputError(f"{self.name} is being written faster than it can be read. Try later.")
+
+    def _stamp(self) -> tuple[int, int, bytes]:
+        try:
+            with self.path.open("rb") as disk:
+                status = os.fstat(disk.fileno())
+                return status.st_size, status.st_mtime_ns, disk.read(96)
+        except OSError as error:
+            raise InputError(
+                f"Cannot read {self.name}: {error.strerror}. Check the path."
+            ) from None
+
+    def _diagnose(self, head: bytes, error: Exception) -> str:
+        if not head.startswith(_SIGNATURE):
+            return f"{self.name} is not an HDF5 file. Give a trace that `simstn run` wrote."
+        return f"{self.name} is truncated or damaged ({error}). Copy it again, or repeat the run."
+
+
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # A forked child must not take it from its parent.
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,92 @@
+"""A trace as pandas and xarray objects."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstn.trace import schema
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from simstn.trace.reader import Trace
+
+
+def blocks(
+    trace: "Trace", table: str, names: list[str], size: int = 50_000
+) -> Iterator[dict[str, NDArray[Any]]]:
+    """Yield some columns of a table, `size` rows at a time, with their row numbers as "row"."""
+    for start in range(0, max(trace.row_count(table), 1), size):
+        found = trace.read_many([f"{table}/{name}" for name in names], slice(start, start + size))
+        block = dict(zip(names, found.values(), strict=True))
+        yield block | {"row": start + np.arange(len(block[names[0]]))}
+
+
+def warmup_slots(trace: "Trace") -> int:
+    """Return the warm-up; for a run that stopped within it, half of what there is."""
+    planned = trace.scenario.time.warmup_slots or 0
+    return planned if len(trace) > planned else len(trace) // 2
+
+
+def slot_table(trace: "Trace") -> "pd.DataFrame":
+    import pandas as pd
+
+    totals = ["time_s", "cost", "power_w", "backhaul_mbps", "pairs_sent", "pairs_cached"]
+    others = ["request", "served", "satellite_id", "node_state"]
+    labels = np.array([state.name.lower() for state in schema.NodeState])
+    frames = []
+    for block in blocks(trace, "slots", totals + others, 2000):
+        asked, served = (block["request"] >= 0).sum(axis=1), block["served"].sum(axis=1)
+        columns = {"slot": block["row"]} | {name: block[name] for name in totals}
+        columns |= {"requests": asked, "served": served}
+        columns["served_share"] = served / np.where(asked, asked, np.nan)
+        for seat, ids in enumerate(block["satellite_id"].T):
+            suffix = f"_{seat}" if seat else ""
+            columns[f"satellite_id{suffix}"] = ids
+            columns[f"satellite_state{suffix}"] = labels[block["node_state"][:, seat]]
+        frames.append(pd.DataFrame(columns | {"warmup": block["row"] < warmup_slots(trace)}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def event_table(trace: "Trace", table: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    names = list(schema.columns(schema.TABLES[table][0]))
+    arrays = trace.read_many([f"{table}/{name}" for name in names]).values()
+    frame = pd.DataFrame({name: _decoded(array) for name, array in zip(names, arrays, strict=True)})
+    return frame.set_index("number").sort_index() if "number" in names else frame
+
+
+def dataset(trace: "Trace") -> "xr.Dataset":
+    import xarray as xr
+
+    variables = {}
+    for group, row, first in (
+        ("network", schema.NetworkRecord, []),
+        ("slots", schema.SlotRow, ["slot"]),
+    ):
+        for name, column in schema.columns(row).items():
+            if f"{group}/{name}" in trace:
+                about = {"units": column.units, "description": column.description}
+                if column.labels is not None:
+                    about["flag_meanings"] = " ".join(label.name.lower() for label in column.labels)
+                axes = [*first, *column.axes.split()]
+                variables[name] = xr.Variable(axes, trace.read(f"{group}/{name}"), about)
+    plain = {key: value for key, value in trace.attributes.items() if isinstance(value, str | int)}
+    found = xr.Dataset(variables, attrs=plain).set_coords("time_s")
+    indices = {axis: np.arange(size) for axis, size in found.sizes.items()}
+    return found.assign_coords(indices | {"xyz": list("xyz"), "lat_lon": ["latitude", "longitude"]})
+
+
+def _decoded(array: NDArray[Any]) -> NDArray[Any]:
+    """Turn bytes into text, with one object for each distinct value, to spare memory."""
+    if array.dtype.kind != "S":
+        return array
+    known: dict[bytes, str] = {}
+    texts = [
+        known.get(b) or known.setdefault(b, b.decode(errors="replace")) for b in array.tolist()
+    ]
+    return np.array(texts, dtype=object) if texts else np.zeros(0, dtype=str)
