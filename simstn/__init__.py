@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from simstn._version import __version__
 
 if TYPE_CHECKING:
+    from simstn.checking import check_policy
     from simstn.errors import InputError, PolicyError, SimstnError, SimstnWarning, SolverError
     from simstn.optim.bound import power_lower_bound
     from simstn.optim.solve import SlotSolution, solve_slot
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
     from simstn.policies.views import CacheView, DeliveryView, PastSlot
     from simstn.scenario.scenario import Scenario
     from simstn.simulation import Simulation, run
+    from simstn.study.report import write_report
+    from simstn.study.results import Study, open_study
+    from simstn.study.sweep import sweep
     from simstn.trace.reader import Trace, open_trace
     from simstn.world.scoring import Score, score
     from simstn.world.slot import SlotProblem
@@ -35,18 +39,24 @@ __all__ = [
     "SlotProblem",
     "SlotSolution",
     "SolverError",
+    "Study",
     "Trace",
     "__version__",
+    "check_policy",
+    "open_study",
     "open_trace",
     "power_lower_bound",
     "run",
     "score",
     "solve_slot",
     "steer_beams",
+    "sweep",
+    "write_report",
 ]
 
 # Names are imported when first used, so that the command line starts at once.
 _HOMES = {
+    "checking": "check_policy",
     "errors": "InputError PolicyError SimstnError SimstnWarning SolverError",
     "optim.bound": "power_lower_bound",
     "optim.solve": "SlotSolution solve_slot",
@@ -55,6 +65,9 @@ _HOMES = {
     "policies.views": "CacheView DeliveryView PastSlot",
     "scenario.scenario": "Scenario",
     "simulation": "Simulation run",
+    "study.report": "write_report",
+    "study.results": "Study open_study",
+    "study.sweep": "sweep",
     "trace.reader": "Trace open_trace",
     "world.scoring": "Score score",
     "world.slot": "SlotProblem",

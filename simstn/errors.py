@@ -1,7 +1,12 @@
 """The errors and the warning that simstn raises on purpose."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+_GATES = [_PACKAGE / "policies" / name for name in ("calling.py", "registry.py")]  # to users' code
 
 
 class SimstnError(Exception):
@@ -29,3 +34,17 @@ def suggest(name: str, known: Iterable[str]) -> str:
     choices = list(known)
     nearest = difflib.get_close_matches(name, choices, n=1, cutoff=0.6)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(choices)}."
+
+
+def describe_failure(error: BaseException) -> str:
+    """Return the message of a SimstnError, or else a traceback from the user's own code on."""
+    report = traceback.TracebackException.from_exception(error)
+    files = [Path(frame.filename) for frame in report.stack]
+    gates = [place for place, file in enumerate(files) if file in _GATES]
+    beyond = range(gates[-1] + 1, len(files)) if gates else ()
+    theirs = [place for place in beyond if not files[place].is_relative_to(_PACKAGE)]
+    theirs = [place for place in theirs if files[place].name != "contextlib.py"]
+    if isinstance(error, SimstnError) and not theirs:
+        return " ".join([str(error), *getattr(error, "__notes__", ())])
+    del report.stack[: theirs[0] if theirs else 0]
+    return "".join(["an exception stopped the work.\n", *report.format()]).rstrip()

@@ -13,21 +13,23 @@ from simstn.errors import InputError
 StrPath = str | os.PathLike[str]
 
 
-def check_output(path: Path, force: bool) -> None:
-    """Raise InputError unless a file may be written at `path`."""
+class TakenError(InputError):
+    """An output exists, or another process is writing it."""
+
+
+def check_output(path: Path, force: bool, source: Path | None = None) -> None:
+    """Raise InputError unless a file may be written at `path`. It may never be its own `source`."""
     with explaining_write_errors(path):
         if not path.parent.is_dir():
             raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it.")
         if path.exists() and not path.is_file():
             raise InputError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+        if source is not None and path.exists() and source.exists() and path.samefile(source):
+            raise InputError(f"{path} is also an input. Choose another name for the output.")
         if path.exists() and not force:
-            raise InputError(
+            raise TakenError(
                 f"{path} exists. Choose another name, or replace it with --force (force=True)."
             )
-
-
-class BusyError(InputError):
-    """Another process is writing this output."""
 
 
 class Claim:
@@ -40,7 +42,7 @@ class Claim:
             with explaining_write_errors(path, unless=filelock.Timeout):
                 self._lock.acquire(timeout=0)
         except filelock.Timeout:
-            raise BusyError(
+            raise TakenError(
                 f"Another run is writing {path}. Wait for it, or choose another name."
             ) from None
 

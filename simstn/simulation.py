@@ -1,5 +1,6 @@
 """Run a scenario."""
 
+import functools
 import hashlib
 import json
 import math
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import threadpoolctl
 
 from simstn.actors.cast import Cast
 from simstn.errors import InputError
@@ -69,7 +71,8 @@ class Simulation:
         names = {f"control.{kind}": name for kind, name in given.items() if isinstance(name, str)}
         scenario = as_scenario(scenario).updated(names)
         if output is not None:
-            _check_trace_path(Path(output), scenario, force)
+            for source in (None, *input_files(scenario).values()):
+                check_output(Path(output), force, source)
         policies = {
             kind: load_policy(kind, scenario.control, None if isinstance(policy, str) else policy)
             for kind, policy in given.items()
@@ -116,17 +119,33 @@ class Simulation:
             self._guarded(lambda: self.env.run(stop_s))
         if stop_s >= self._end_s:
             self._finish(None)
-        else:
-            self._writer.checkpoint()
+        return self.trace()
+
+    def trace(self) -> Trace:
+        """Return the trace so far. Your own processes may call this while the run goes on."""
+        self._writer.checkpoint()
         return Trace(self._source)
 
     def close(self) -> None:
         """Close the trace of a run that will not be taken to its end."""
         self._finish("it was closed before its end")
 
+    def _next_view(self, kind: Kind) -> Any:
+        """Advance until that controller is about to ask its policy; return the view, or None."""
+        controller, env = getattr(self._cast, kind), self.env
+        shown = controller.next_view
+
+        def advance() -> None:
+            while controller.next_view in (None, shown) and env.peek() < self._end_s:
+                env.step()
+
+        self._guarded(advance)
+        return controller.next_view
+
     def _guarded(self, advance: Callable[[], object]) -> None:
         try:
-            advance()
+            with _blas().limit(limits=1, user_api="blas"):
+                advance()
         except BaseException as error:
             interrupted = isinstance(error, KeyboardInterrupt | SystemExit)
             self._finish(
@@ -149,16 +168,15 @@ def as_scenario(scenario: Scenario | StrPath | None) -> Scenario:
     return Scenario.load(scenario)
 
 
+@functools.cache
+def _blas() -> threadpoolctl.ThreadpoolController:
+    """A run's matrices are small: more threads only spin, and slow down the runs beside it."""
+    return threadpoolctl.ThreadpoolController()
+
+
 def _abandon(cast: Cast, writer: TraceWriter, _keep_alive: object) -> None:
     cast.finish()
     writer.close("it was left before its end", shield=False)
-
-
-def _check_trace_path(path: Path, scenario: Scenario, force: bool) -> None:
-    check_output(path, force)
-    for key, file in input_files(scenario).items():
-        if file == path.resolve():
-            raise InputError(f"{path} is the run's own {key}. Choose another name for the trace.")
 
 
 def _attributes(world: World, policies: dict[Kind, Loaded]) -> dict[str, Any]:

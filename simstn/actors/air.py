@@ -1,6 +1,7 @@
 """The air interface: it draws the channels, and scores what was really sent."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,10 @@ from simstn.world.world import World
 
 
 class AirInterface:
+    """`on_score` is called with each slot's record."""
+
     def __init__(self, stage: Stage, world: World, trace: TraceWriter) -> None:
+        self.on_score: Callable[[SlotRow], object] = id
         self._stage, self._trace = stage, trace
         self._network, self._model = world.network, world.channels
         self._antennas = [self._network.antennas_of(k) for k in range(len(self._network.capacity))]
@@ -43,6 +47,7 @@ class AirInterface:
         yield self._stage.at(self._stage.transmit_s(demand.slot), Phase.SCORE)
         row = self._score(sky, demand, draw.true)
         self._trace.append(row)
+        self.on_score(row)
         self._stage.post(USERS, Outcomes(demand.slot, row.outcome))
 
     def _let_nodes_measure(self, sky: Sky, demand: Demand, draw: ChannelDraw) -> None:

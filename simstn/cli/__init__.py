@@ -1,0 +1,5 @@
+"""The command line."""
+
+from simstn.cli.app import main
+
+__all__ = ["main"]

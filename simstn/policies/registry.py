@@ -89,7 +89,8 @@ def load_policy(kind: Kind, control: ControlSection, given: object = None) -> Lo
     return Loaded(policy, name, _parameters(policy, options))
 
 
-def find_class(kind: Kind, name: str) -> Any:
+def target_of(kind: Kind, name: str) -> str:
+    """Return the `module:Class` or `file.py:Class` that a name stands for."""
     target = name if ":" in name else BUILT_IN[kind].get(name) or registered(kind).get(name)
     if target is None:
         hint = (
@@ -98,6 +99,11 @@ def find_class(kind: Kind, name: str) -> Any:
             else suggest(name, registered(kind))
         )
         raise InputError(f"control.{kind}: there is no {kind} policy {name!r}. {hint}")
+    return target
+
+
+def find_class(kind: Kind, name: str) -> Any:
+    target = target_of(kind, name)
     source, _, attribute = target.rpartition(":")
     module = _run_file(kind, Path(source)) if policy_file(target) else _import(kind, source)
     if not callable(getattr(module, attribute, None)):
@@ -129,11 +135,9 @@ def _run_file(kind: Kind, path: Path) -> types.ModuleType:
     module = types.ModuleType(f"_simstn_{kind}_{path.stem}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # Dataclasses look their module up.
-    sys.path.insert(0, str(path.parent))  # It may import the files beside it, as a script can.
-    try:
-        exec(compile(source, path, "exec"), vars(module))
-    finally:
-        sys.path.remove(str(path.parent))
+    if str(path.parent) not in sys.path:  # It may import the files beside it, as a script can.
+        sys.path.append(str(path.parent))
+    exec(compile(source, path, "exec"), vars(module))
     return module
 
 

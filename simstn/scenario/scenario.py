@@ -124,13 +124,13 @@ def anchor_paths(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     anchored = dict(settings)
     for name, value in settings.items():
         if name in FILE_KEYS and isinstance(value, str):
-            anchored[name] = _anchor(name, value, folder)
+            anchored[name] = anchor_path(name, value, folder)
         elif name in POLICY_KEYS and (parts := policy_file(value)):
-            anchored[name] = f"{_anchor(name, parts[0], folder)}:{parts[1]}"
+            anchored[name] = f"{anchor_path(name, parts[0], folder)}:{parts[1]}"
     return anchored
 
 
-def _anchor(name: str, path: str, folder: Path) -> str:
+def anchor_path(name: str, path: str, folder: Path) -> str:
     if not path.strip() or "\0" in path:
         raise InputError(f"{name} = {path!r} is not a path. Give a file, or leave the key out.")
     found = folder / os.path.expanduser(path)  # noqa: PTH111 - leaves an unknown ~user alone

@@ -48,7 +48,7 @@ def _check_slots(trace: Trace) -> Iterator[str]:
     capacity = trace.read("network/node_capacity")
     names = [name for name in schema.columns(schema.SlotRow) if f"slots/{name}" in trace]
     slot_bytes = sum(
-        array.nbytes for array in trace.read_many([f"slots/{n}" for n in names], slice(1)).values()
+        array.nbytes for array in trace._read_many([f"slots/{n}" for n in names], slice(1)).values()
     )
     for block in blocks(trace, "slots", names, max(2**23 // max(slot_bytes, 1), 1)):
         for place, slot in enumerate(block["row"]):

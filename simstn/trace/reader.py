@@ -28,7 +28,7 @@ def open_trace(path: StrPath) -> "Trace":
     """Open a trace, warning if its run is unfinished. No code is run from it."""
     trace = Trace(Source(Path(path)))
     if not trace.complete:
-        warnings.warn(f"{path}: {trace.describe_status()}", SimstnWarning, stacklevel=2)
+        warnings.warn(f"{path}: {trace._describe_status()}", SimstnWarning, stacklevel=2)
     return trace
 
 
@@ -76,7 +76,7 @@ class Trace:
         except (tomllib.TOMLDecodeError, InputError) as error:
             raise InputError(f"The scenario in {self._source.name} is not valid: {error}") from None
 
-    def describe_status(self) -> str:
+    def _describe_status(self) -> str:
         """Say in a sentence whether the run reached its end."""
         if self.complete:
             return "The run is complete."
@@ -87,9 +87,9 @@ class Trace:
 
     def read(self, dataset: str, rows: slice = slice(None)) -> NDArray[Any]:
         """Return a dataset such as "slots/sinr", or some of its rows. Text comes as bytes."""
-        return self.read_many([dataset], rows)[dataset]
+        return self._read_many([dataset], rows)[dataset]
 
-    def read_many(self, datasets: list[str], rows: slice = slice(None)) -> dict[str, NDArray[Any]]:
+    def _read_many(self, datasets: list[str], rows: slice = slice(None)) -> dict[str, NDArray[Any]]:
         """Like `read`, for several datasets at once."""
         for path in datasets:
             if path not in self:
@@ -108,7 +108,7 @@ class Trace:
 
         return self._source.read(fetch_all)
 
-    def row_count(self, table: str) -> int:
+    def _row_count(self, table: str) -> int:
         """Return the number of rows in a table such as "messages"."""
         return self._rows[table]
 
@@ -144,9 +144,13 @@ class Trace:
         """Return a slot's problem, on its true channels and caches, to save or solve again."""
         from simstn.trace.replay import slot_problem
 
+        return slot_problem(self, self._check_slot(slot))
+
+    def _check_slot(self, slot: int) -> int:
+        """Return the slot's number, counting a negative one from the end."""
         if not isinstance(slot, int | np.integer) or not -len(self) <= slot < len(self):
             raise InputError(f"There is no slot {slot!r}; they run from 0 to {len(self) - 1}.")
-        return slot_problem(self, int(slot) % len(self))
+        return int(slot) % len(self)
 
     def save(self, path: StrPath, *, force: bool = False) -> None:
         """Copy the trace to a file. An existing one is replaced only with `force`."""

@@ -17,7 +17,7 @@ class CacheReplay:
     """Follows every cache through the table of changes. Slots are visited in rising order."""
 
     def __init__(self, trace: Trace) -> None:
-        columns = trace.read_many(
+        columns = trace._read_many(
             [f"caches/{name}" for name in ("slot", "name", "content", "added")]
         )
         self._slots, *self._changes = columns.values()
@@ -42,7 +42,7 @@ def fixed_arrays(trace: Trace) -> dict[str, Any]:
     """Return the arguments of `SlotProblem` that are the same in every slot."""
     stored = ["antenna_ap", "ap_node", "ap_power_w", "node_power_w", "node_backhaul_mbps"]
     stored += ["noise_w", "rho", "content_rate_mbps", "content_sinr_target"]
-    arrays = trace.read_many([f"network/{name}" for name in stored]).values()
+    arrays = trace._read_many([f"network/{name}" for name in stored]).values()
     return {
         name.removeprefix("content_"): array for name, array in zip(stored, arrays, strict=True)
     }
@@ -59,7 +59,7 @@ def limits_in(fixed: dict[str, Any], node_state: Ints) -> dict[str, Any]:
 def slot_problem(trace: Trace, slot: int) -> SlotProblem:
     """Return the slot with the plan's groups or, if those left out a request, multicast ones."""
     wanted = ["channel", "request", "user_group", "group_content", "satellite_id", "node_state"]
-    arrays = trace.read_many([f"slots/{name}" for name in wanted], slice(slot, slot + 1))
+    arrays = trace._read_many([f"slots/{name}" for name in wanted], slice(slot, slot + 1))
     channel, request, user_group, group_content, ids, state = (rows[0] for rows in arrays.values())
     if ((request >= 0) & (user_group < 0)).any():
         user_group, group_content = multicast_groups(request)

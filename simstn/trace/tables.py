@@ -19,8 +19,8 @@ def blocks(
     trace: "Trace", table: str, names: list[str], size: int = 50_000
 ) -> Iterator[dict[str, NDArray[Any]]]:
     """Yield some columns of a table, `size` rows at a time, with their row numbers as "row"."""
-    for start in range(0, max(trace.row_count(table), 1), size):
-        found = trace.read_many([f"{table}/{name}" for name in names], slice(start, start + size))
+    for start in range(0, max(trace._row_count(table), 1), size):
+        found = trace._read_many([f"{table}/{name}" for name in names], slice(start, start + size))
         block = dict(zip(names, found.values(), strict=True))
         yield block | {"row": start + np.arange(len(block[names[0]]))}
 
@@ -55,7 +55,7 @@ def event_table(trace: "Trace", table: str) -> "pd.DataFrame":
     import pandas as pd
 
     names = list(schema.columns(schema.TABLES[table][0]))
-    arrays = trace.read_many([f"{table}/{name}" for name in names]).values()
+    arrays = trace._read_many([f"{table}/{name}" for name in names]).values()
     frame = pd.DataFrame({name: _decoded(array) for name, array in zip(names, arrays, strict=True)})
     return frame.set_index("number").sort_index() if "number" in names else frame
 
@@ -90,3 +90,17 @@ def _decoded(array: NDArray[Any]) -> NDArray[Any]:
         known.get(b) or known.setdefault(b, b.decode(errors="replace")) for b in array.tolist()
     ]
     return np.array(texts, dtype=object) if texts else np.zeros(0, dtype=str)
+
+
+def csv_text(frame: "pd.DataFrame") -> str:
+    """Return CSV in which text that a spreadsheet would run as a formula starts with a quote."""
+
+    def defused(cell: Any) -> Any:
+        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if risky else cell
+
+    texts = [name for name, kind in frame.dtypes.items() if kind.kind == "O"]
+    frame = frame.assign(**{str(name): frame[name].map(defused) for name in texts})
+    return frame.rename(columns=defused).to_csv(
+        index=frame.index.name is not None, lineterminator="\r\n"
+    )

@@ -57,6 +57,10 @@ class TraceWriter:
             self._claim.release()
             raise
 
+    @property
+    def on_disk(self) -> bool:
+        return self._pages.disk is not None
+
     def append(self, row: tuple[Any, ...]) -> None:
         """Add a row of one of the schema's tables."""
         self._staged.append(row)
@@ -69,8 +73,8 @@ class TraceWriter:
             self._ready += self._staged
             self._staged = []
             if self._timer is None:
-                first = self._pages.disk is None
-                self._timer = threading.Timer(0.0 if first else CHECKPOINT_S, self._save_quietly)
+                delay_s = CHECKPOINT_S if self.on_disk else 0.0
+                self._timer = threading.Timer(delay_s, self._save_quietly)
                 self._timer.start()
 
     def checkpoint(self) -> None:
@@ -184,7 +188,7 @@ def _shielded(action: Callable[[], None]) -> None:
     while not done.is_set():
         try:
             done.wait()
-        except KeyboardInterrupt as interrupt:
+        except (KeyboardInterrupt, SystemExit) as interrupt:
             raised.append(interrupt)
     if raised:
         raise raised[0]

@@ -1,17 +1,19 @@
 """How kernels are compiled and cached. Set NUMBA_DISABLE_JIT=1 to step through them in Python."""
 
+import contextlib
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from simstn.optim.jit.deferred import KERNEL_COMPILER
 from simstn.optim.jit.reference import by_reference
 
-__all__ = ["by_reference", "entry_point", "kernel"]
+__all__ = ["announcing_compilation", "by_reference", "entry_point", "kernel"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,6 +42,23 @@ def entry_point(function: Function) -> Function:
         return cast(Function, _njit(nogil=True, cache=True)(function))
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
         return cast(Function, _njit(nogil=True)(function))
+
+
+@contextlib.contextmanager
+def announcing_compilation(announce: Callable[[], object]) -> Iterator[None]:
+    """Call `announce` once if anything has to be compiled within the block."""
+
+    class Listener(event.Listener):
+        once = functools.cache(announce)
+
+        def on_start(self, _: object) -> None:
+            Listener.once()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 @functools.cache

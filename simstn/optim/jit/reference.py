@@ -1,7 +1,7 @@
 """Pass a named tuple of arrays between kernels as one pointer.
 
 numba passes a tuple by copying every field of every array in it, some hundreds of words for each
-call in the solver. That doubles both the compile time and the run time. An entry point therefore
+call in the solver. That is a quarter of its run time. An entry point therefore
 calls `by_reference` on its arguments; kernels read the fields just as they would from the tuple.
 """
 
@@ -13,11 +13,11 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
-    intrinsic,
+    lower_builtin,
     lower_getattr_generic,
     models,
-    overload,
     register_model,
+    type_callable,
 )
 
 Fields = TypeVar("Fields")
@@ -74,17 +74,16 @@ def _load(builder: Any, address: Any) -> Any:
     return value
 
 
-@intrinsic
-def _address_of(typing_context: Any, fields: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = cgutils.alloca_once_value(builder, arguments[0])
-        # An empty instruction that hides the pointer's origin, so no load moves before the store.
-        barrier = ir.FunctionType(pointer.type, [pointer.type])
-        return builder.asm(barrier, "", "=r,0,~{memory}", [pointer], side_effect=True)
-
-    return Reference(fields)(fields), generate
+@type_callable(by_reference)
+def _type_reference(context: Any) -> Any:
+    return lambda fields: Reference(fields) if isinstance(fields, types.BaseNamedTuple) else None
 
 
-@overload(by_reference, inline="always")
-def _compiled_by_reference(fields):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-    return lambda fields: _address_of(fields)
+# A builtin is emitted in its caller, whose stack must hold the tuple. An inlined overload would do
+# that too, but numba then removes writes to the tuple's arrays as dead code.
+@lower_builtin(by_reference, types.BaseNamedTuple)
+def _take_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pointer = cgutils.alloca_once_value(builder, arguments[0])
+    # An empty instruction that hides the pointer's origin, so no load moves before the store.
+    barrier = ir.FunctionType(pointer.type, [pointer.type])
+    return builder.asm(barrier, "", "=r,0,~{memory}", [pointer], side_effect=True)

@@ -49,7 +49,8 @@ def shortfall(radio: Radio, state: State, work: Balance) -> float:
                     worst, ratio = user, needed
         if worst >= 0:
             work.share[worst] = 1.0
-            total += max(ratio - 1.0 - 1e-9, 0.0) * max(worth, 1e-100)
+        work.gap[group] = max(ratio - 1.0 - 1e-9, 0.0) * max(worth, 1e-100)
+        total += work.gap[group]
     return total
 
 

@@ -86,7 +86,7 @@ def _hopeful_cost(tariff: Tariff, moves: Moves, move: Move, power: float) -> flo
     change = moves.change[move.content, move.leaving, move.joining]
     dropping = move.joining == len(tariff.ap_node)
     if change > 0.0:
-        change *= (0.25 if dropping else 0.6) / math.sqrt(1.0 + 10.0 * change / power)
+        change *= (0.25 if dropping else 0.6) / math.sqrt(1.0 + 5.0 * change / power)
     return change if dropping else change + tariff.rho * tariff.charge[move.content, move.joining]
 
 

@@ -128,6 +128,19 @@ def recall_phases(state: State, work: Beamformer, multicast: Multicast, count: i
 
 
 @kernel
+def regret(radio: Radio, state: State, group: int) -> float:
+    """Estimate what the group would save by adapting to how prices have moved since its update."""
+    total = 0.0
+    for user in range(len(radio.target)):
+        now, then = state.price[user], state.solved_at[group, user]
+        outside = not radio.group_start[group] <= user < radio.group_start[group + 1]
+        total += (
+            outside * state.received[group, user] * (now - then) ** 2 / (now + 1e-3 * then + 1e-100)
+        )
+    return total
+
+
+@kernel
 def update_group(radio: Radio, state: State, space: Workspace, group: int, step: float) -> bool:
     """Give the group its best weights, and move its users' prices by `step` towards the new ones.
 
@@ -185,4 +198,5 @@ def _send(radio: Radio, state: State, work: Beamformer, group: int, size: int) -
             work.row_re[user] += real * weight.real + imaginary * weight.imag
             work.row_im[user] += real * weight.imag - imaginary * weight.real
     for user in range(users):
+        state.solved_at[group, user] = state.price[user]
         state.received[group, user] = work.row_re[user] ** 2 + work.row_im[user] ** 2

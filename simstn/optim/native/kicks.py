@@ -23,9 +23,11 @@ def kick_clusters(tariff: Tariff, states: States, moves: Moves) -> None:
     for _ in range(3):
         copy_state(states.anchor, state)
         unlock(moves)
-        kind = uniform(moves)
-        for _ in range(1 + int(3 * uniform(moves))):
-            user = int(len(state.admitted) * uniform(moves))
+        # Irrational steps spread the few kicks evenly over the kinds and the users.
+        moves.random[1] += 1
+        kind, first = moves.random[1] * 0.61803399 % 1.0, moves.random[1] * 0.41421356 % 1.0
+        for part in range(1 + int(3 * uniform(moves))):
+            user = int(len(state.admitted) * (uniform(moves) if part else first))
             content = tariff.user_content[user]
             forget_phases(tariff, state, content)
             if kind < 0.2:

@@ -54,6 +54,7 @@ class State(NamedTuple):
     received: Floats  # (G, N) power that each user receives from each group
     signal: Complexes  # (N,) has the phase of the user's own signal
     price: Floats  # (N,) watts that one more unit of interference costs: lambda * gamma
+    solved_at: Floats  # (G, N) the prices at which each group's weights were last found
     surcharge: Floats  # (A + K,) factor on the price of power under each limit: 1 + mu
 
 
@@ -100,6 +101,7 @@ class Balance(NamedTuple):
     coupling: Floats  # (G, G)
     power_scale: Floats  # (G,)
     price_scale: Floats  # (G,)
+    gap: Floats  # (G,) what it would cost to serve each group's worst user
     used: Floats  # (A + K,) power under each limit
     stride: Floats  # (A + K,) signed step of each surcharge
 
@@ -129,7 +131,7 @@ class Moves(NamedTuple):
     locked: Bools  # (C,) contents that the descent must leave alone
     memo_key: Ints  # (MEMO_SIZE,) hashes of clusters tried
     memo_merit: Floats  # (MEMO_SIZE,) a merit that they did not beat
-    random: Ints  # (1,) state of the generator
+    random: Ints  # (2,) state of the generator; kicks drawn
 
 
 def radio(problem: ReducedProblem) -> Radio:
@@ -167,13 +169,21 @@ def state(problem: ReducedProblem) -> State:
     users, dimensions = problem.channel.shape
     groups, (contents, aps) = len(problem.groups), problem.allowed.shape
     limits = aps + len(problem.node_power_w)
-    sizes = [2 * groups * dimensions, 2 * users, contents * aps, users, groups * users, users]
+    sizes = [
+        2 * groups * dimensions,
+        2 * users,
+        contents * aps,
+        users,
+        groups * users,
+        users,
+        groups * users,
+    ]
     memory = np.zeros(sum(sizes) + limits)
     parts, start = [], 0
     for size in [*sizes, limits]:
         parts.append(memory[start : start + size])
         start += size
-    weights, signal, cluster, admitted, received, price, surcharge = parts
+    weights, signal, cluster, admitted, received, price, solved_at, surcharge = parts
     return State(
         memory=memory,
         cluster=cluster.reshape(contents, aps),
@@ -182,6 +192,7 @@ def state(problem: ReducedProblem) -> State:
         received=received.reshape(groups, users),
         signal=signal.view(complex),
         price=price,
+        solved_at=solved_at.reshape(groups, users),
         surcharge=surcharge,
     )
 
@@ -219,6 +230,7 @@ def workspace(problem: ReducedProblem) -> Workspace:
             coupling=np.zeros((groups, groups)),
             power_scale=np.zeros(groups),
             price_scale=np.zeros(groups),
+            gap=np.zeros(groups),
             used=np.zeros(limits),
             stride=np.zeros(limits),
         ),
@@ -242,7 +254,7 @@ def moves(problem: ReducedProblem) -> Moves:
         locked=np.zeros(contents, bool),
         memo_key=np.full(MEMO_SIZE, -1),
         memo_merit=np.zeros(MEMO_SIZE),
-        random=np.full(1, 123_456_789),
+        random=np.array([123_456_789, 0]),
     )
 
 

@@ -36,6 +36,9 @@ def least_power(group: Multicast, count: int, warm: bool, tolerance: float) -> f
 
     A warm start takes `phase` and `strength` as given.
     """
+    if count == 1:
+        group.mix[0] = group.heard[0] = group.need[0]
+        return group.need[0] ** 2
     if _solve_in_closed_form(group, count):
         return _power(group, count)
     if not warm:

@@ -59,7 +59,7 @@ def price_moves(radio: Radio, tariff: Tariff, state: State, space: Workspace, mo
             _build_covariance(radio, state, space, moves)
             prepared = True
         moves.priced_at[content] = now
-        _list_moves(tariff, state, moves, content)
+        _list_moves(tariff, state, moves, content, now)
         for group in groups_of(tariff, content):
             _price_group(radio, tariff, state, space, moves, group)
 
@@ -135,7 +135,19 @@ def _price_senders(
 
 
 @kernel
-def _list_moves(tariff: Tariff, state: State, moves: Moves, content: int) -> None:
+def _power_alone(tariff: Tariff, space: Workspace, moves: Moves, count: int) -> float:
+    """Return a quick lower bound on `_price_senders`: what the worst placed member needs alone."""
+    bound = 0.0
+    for member in range(count):
+        gain = 0.0
+        for ap in range(len(tariff.ap_node)):
+            gain += moves.senders[ap] * tariff.gain[space.beamformer.members[member], ap]
+        bound = max(bound, space.beamformer.demand[member] / gain)
+    return bound
+
+
+@kernel
+def _list_moves(tariff: Tariff, state: State, moves: Moves, content: int, now: float) -> None:
     """Set the change to zero for the moves that exist, and to infinity for the others."""
     aps, paid = len(tariff.ap_node), 0
     for leaving in range(aps + 2):
@@ -148,6 +160,9 @@ def _list_moves(tariff: Tariff, state: State, moves: Moves, content: int) -> Non
             can_join = joining == aps or (
                 not state.cluster[content, joining] and tariff.charge[content, joining] < math.inf
             )
+            if can_join and leaving == aps and joining < aps:
+                # One more AP cannot save much more than the content is worth now.
+                can_join = tariff.rho * tariff.charge[content, joining] < 1.3 * now
             moves.change[content, leaving, joining] = 0.0 if can_leave and can_join else math.inf
     moves.change[content, aps, aps] = math.inf
 
@@ -165,6 +180,11 @@ def _price_group(
             for ap in range(aps):
                 stays = not leaves(tariff, state, content, ap, leaving)
                 moves.senders[ap] = state.cluster[content, ap] * stays + (ap == joining)
+            if leaving != aps and joining < aps:
+                bound = _power_alone(tariff, space, moves, count)
+                if bound > 2.0 * present:  # So poor a swap needs only a rough figure.
+                    moves.change[content, leaving, joining] += 2.0 * bound - present
+                    continue
             value = _price_senders(radio, space, moves, moves.senders, count)
             if count > 3 and leaving == aps and value < math.inf:
                 # A large group has local optima, and one more AP can only improve the present one.

@@ -42,8 +42,12 @@ def within_limits(radio: Radio, work: Balance) -> bool:
 
 
 @kernel
-def update_surcharges(radio: Radio, state: State, work: Balance, margin: float) -> None:
-    """Make power dearer where it is over its limit, in strides that grow until one overshoots."""
+def update_surcharges(radio: Radio, state: State, work: Balance, margin: float) -> bool:
+    """Make power dearer where it is over its limit, in strides that grow until one overshoots.
+
+    Returns whether any limit binds.
+    """
+    changed = False
     for limit in range(len(work.used)):
         aim = radio.power_limit[limit] * (1.0 - margin)
         if work.used[limit] <= aim and state.surcharge[limit] == 1.0:
@@ -57,3 +61,5 @@ def update_surcharges(radio: Radio, state: State, work: Balance, margin: float) 
         work.stride[limit] = math.copysign(stride, excess)
         factor = math.exp(min(max(stride * excess, -1.5), 1.5))
         state.surcharge[limit] = min(max(1.0, state.surcharge[limit] * factor), 1e12)
+        changed = True
+    return changed

@@ -4,7 +4,7 @@ import math
 
 from simstn.optim.jit import kernel
 from simstn.optim.native.balance import measure_power, meet_targets, rebalance, shortfall
-from simstn.optim.native.group import update_group
+from simstn.optim.native.group import regret, update_group
 from simstn.optim.native.layout import Radio, State, Workspace
 from simstn.optim.native.surcharges import (
     excess_charge,
@@ -28,38 +28,58 @@ def settle(
     A finite result means that the state meets every admitted user's target and every power
     limit. The result is infinite if that fails, or as soon as it cannot get below `ceiling`.
     """
-    work, groups = space.balance, len(state.weights)
+    work = space.balance
     for limit in range(len(work.stride)):
         work.stride[limit] = 0.0
-    last, step, failures = math.inf, 1.0, 0
+    last, step, negligible, failures = math.inf, 1.0, 0.0, 0
     sweeps = int(1.0 / math.sqrt(tolerance))  # After these, any feasible point will do.
     for sweep in range(2 * sweeps):
-        for turn in range(groups + (sweep == 0)):
-            if not update_group(radio, state, space, (first + turn) % groups, step):
-                return math.inf
+        # The first sweep comes back to its first group, which the others have then reacted to.
+        turns = range(first, first + len(state.weights) + (sweep == 0))
+        if not _sweep(radio, state, space, turns, step, negligible):
+            break
+        negligible = 0.0
         if not rebalance(radio, state, work):
             failures += 1
             hopeless = _sum_of_prices(state) > with_surcharges(radio, state, 10 * ceiling)
             if hopeless or failures == _PATIENCE:
-                return math.inf
+                break
             step = max(0.6 * step, _LEAST_STEP) if failures > 1 else step
             continue
         power = measure_power(radio, state, work)
         estimate = power + excess_charge(radio, state, work)
         doubt, last = abs(last - estimate), estimate
         if estimate - 2.0 * doubt > ceiling:
-            return math.inf
+            break
         gap = shortfall(radio, state, work)
         if sweep > 1 and gap > doubt:  # Prices swing between a group's users, so damp them.
             step = max(0.7 * step, _LEAST_STEP)
-        if max(doubt, gap, abs(estimate - power)) <= tolerance * power or sweep >= sweeps:
+        enough = tolerance * power
+        if tolerance == SEARCH_TOLERANCE:  # A clear gain need not be known exactly.
+            enough = max(enough, min(0.1 * (ceiling - estimate), 0.05 * power))
+        if max(doubt, gap, abs(estimate - power)) <= enough or sweep >= sweeps:
             if not meet_targets(radio, state, work):
                 continue
             power = measure_power(radio, state, work)
             if within_limits(radio, work):
                 return power if power < ceiling else math.inf
-        update_surcharges(radio, state, work, tolerance * (0.5 if sweep < sweeps else 5.0))
+        if not update_surcharges(radio, state, work, tolerance * (0.5 if sweep < sweeps else 5.0)):
+            negligible = 0.5 * enough / len(state.weights)
     return math.inf
+
+
+@kernel
+def _sweep(
+    radio: Radio, state: State, space: Workspace, turns: range, step: float, negligible: float
+) -> bool:
+    """Update the groups in turn, passing over those that could gain only a negligible power."""
+    for turn in turns:
+        group = turn % len(state.weights)
+        if negligible and space.balance.gap[group] + regret(radio, state, group) < negligible:
+            continue
+        if not update_group(radio, state, space, group, step):
+            return False
+    return True
 
 
 @kernel

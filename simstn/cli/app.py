@@ -1,0 +1,200 @@
+"""The commands and their arguments. Each imports its work when it runs, so that help is instant."""
+
+import signal
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simstn._version import __version__
+from simstn.cli import terminal
+from simstn.errors import SimstnError, SimstnWarning, describe_failure
+
+app = typer.Typer(
+    help="Simulate cache-aided satellite-terrestrial networks. Start with: simstn run",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]
+TraceFile = Annotated[Path, typer.Argument(metavar="TRACE.h5", help="A trace.")]
+_POLICY = "A name, file.py:Class or module:Class."
+
+
+def main() -> None:
+    """Run a command. Bad input exits with 2, a failure with 1, an interrupt with 130 or 143."""
+    signal.signal(signal.SIGTERM, _terminate)
+    sys.path.append(str(Path.cwd()))  # for module:Class
+    terminal.tolerate_any_encoding()
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", SimstnWarning)
+        warnings.showwarning = terminal.show_warning
+        try:
+            app(prog_name="simstn")
+        except MemoryError:
+            terminal.say("Error: out of memory. Use fewer users, antennas, contents or workers.")
+            sys.exit(2)
+        except Exception as error:
+            terminal.say(f"Error: {describe_failure(error)}")
+            sys.exit(2 if isinstance(error, SimstnError) else 1)
+
+
+def _terminate(number: int, _frame: object) -> None:
+    raise SystemExit(128 + number)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        terminal.out(f"simstn {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    scenario: Annotated[
+        Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Default: the paper's network.")
+    ] = None,
+    scheme: Annotated[str | None, typer.Option(metavar="NAME", help="A pair of policies.")] = None,
+    delivery: Annotated[str | None, typer.Option(metavar="POLICY", help=_POLICY)] = None,
+    cache: Annotated[str | None, typer.Option(metavar="POLICY", help=_POLICY)] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Of all random streams.")] = None,
+    slots: Annotated[int | None, typer.Option(metavar="N", help="Length of the run.")] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="section.key=value", help="Change a key; `simstn init` lists them."
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="TRACE.h5", help="Default: a fresh name."),
+    ] = None,
+    force: Force = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+) -> None:
+    """Run a scenario, write its trace and print a summary."""
+    from simstn.cli.running import build_scenario, run_and_summarise
+
+    flags = {"control.scheme": scheme, "control.delivery": delivery, "control.cache": cache}
+    built = build_scenario(scenario, changes or [], flags | {"seed": seed, "time.slots": slots})
+    run_and_summarise(built, scenario, output, force, as_json)
+
+
+@app.command()
+def init(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="Default: standard output.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write a scenario with every default, commented."""
+    from simstn.outputs import write_text
+    from simstn.scenario.template import template
+
+    if file is None:
+        terminal.out(template().rstrip())
+    else:
+        write_text(file, template(), force)
+        terminal.say(f"Wrote {file}. Edit it, then: simstn run {terminal.quoted(file)}")
+
+
+@app.command()
+def policies() -> None:
+    """List the schemes and policies, built in and plugged in."""
+    from simstn.cli.listing import list_policies
+
+    list_policies()
+
+
+@app.command()
+def audit(trace: TraceFile) -> None:
+    """Recompute every slot of a trace; exit with 1 on a mismatch."""
+    from simstn.trace.audit import audit as audit_trace
+    from simstn.trace.reader import open_trace
+
+    opened = open_trace(trace)
+    result = audit_trace(opened)
+    for line in [*result.mismatches, *(f"Not checked: {part}." for part in result.unchecked)]:
+        terminal.out(line)
+    if not result.passed:
+        terminal.out(
+            f"Audit failed: {result.mismatch_count:,} mismatches in {result.slots:,} slots."
+        )
+        raise typer.Exit(1)
+    terminal.out(f"Audit passed: {result.slots:,} slots recomputed. {opened._describe_status()}")
+
+
+@app.command()
+def export(
+    trace: TraceFile,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE.csv", help="Where to write.")
+    ],
+    table: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="Or requests, messages, caches, handovers, faults, rounds, timings.",
+        ),
+    ] = "slots",
+    force: Force = False,
+) -> None:
+    """Write a trace's per-slot table as CSV."""
+    from simstn.outputs import check_output, write_text
+    from simstn.trace.reader import open_trace
+    from simstn.trace.tables import csv_text
+
+    check_output(output, force, source=trace)
+    frame = open_trace(trace).table(table)
+    write_text(output, csv_text(frame), force)
+    terminal.say(f"Wrote {len(frame):,} rows to {output}.")
+
+
+@app.command()
+def sweep(
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The study's folder.")
+    ],
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Default: one per core.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")
+    ] = None,
+) -> None:
+    """Do the runs of a study that its folder lacks, and compare them."""
+    from simstn.cli.sweeping import sweep_and_compare
+
+    if not sweep_and_compare(study, output, workers, scheduler):
+        raise typer.Exit(1)
+
+
+@app.command()
+def report(
+    source: Annotated[
+        Path, typer.Argument(metavar="TRACE.h5|DIR", help="A trace, or a study's folder.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE.html", help="Where to write.")
+    ],
+    force: Force = False,
+) -> None:
+    """Write an offline HTML page about a trace or a study."""
+    from simstn.study.report import write_report
+
+    write_report(source, output, force=force)
+    terminal.say(f"Wrote {output}. Open it in a browser.")

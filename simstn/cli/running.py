@@ -1,0 +1,86 @@
+"""`simstn run`."""
+
+import contextlib
+import itertools
+import json
+import time
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from simstn.cli import terminal
+from simstn.errors import InputError
+from simstn.optim.jit import announcing_compilation
+from simstn.outputs import TakenError, check_output
+from simstn.scenario.scenario import Scenario
+from simstn.simulation import Simulation
+from simstn.trace.headlines import headlines
+
+_COMPILING = "The first run compiles the solver, which takes about 20 s. Later runs start at once."
+
+
+def build_scenario(file: Path | None, changes: list[str], flags: dict[str, Any]) -> Scenario:
+    """Apply --set to the file, then the other flags. --scheme replaces the file's policies."""
+    scenario = Scenario() if file is None else Scenario.load(file)
+    settings: dict[str, Any] = {}
+    for kind in ("delivery", "cache") if flags["control.scheme"] else ():
+        if getattr(scenario.control, kind) and not flags[f"control.{kind}"]:
+            settings |= {f"control.{kind}": None, f"control.{kind}_options": None}
+    settings |= dict(map(_parse_change, changes))
+    return scenario.updated(
+        settings | {key: flag for key, flag in flags.items() if flag is not None}
+    )
+
+
+def run_and_summarise(
+    scenario: Scenario, file: Path | None, output: Path | None, force: bool, as_json: bool
+) -> None:
+    if output is None:
+        simulation, output = _start_under_fresh_name(scenario, "run" if file is None else file.stem)
+    else:
+        check_output(output, force, source=file)
+        simulation = Simulation(scenario, output=output, force=force)
+    for note in simulation.notes:
+        terminal.say(note)
+    began_s, slots = time.monotonic(), scenario.time.slots
+    try:
+        with (
+            simulation,
+            terminal.progress("slots") as update,
+            announcing_compilation(lambda: terminal.say(_COMPILING)),
+        ):
+            update(0, slots)
+            trace = simulation.run(on_slot=lambda done: update(done, slots))
+    except BaseException:
+        if simulation._writer.on_disk:
+            terminal.say(f"The run stopped. Its unfinished trace is in {output}.")
+        elif output.exists():
+            terminal.say(f"The run stopped before its first slot; {output} is unchanged.")
+        raise
+    if as_json:
+        terminal.out(json.dumps(trace.summary() | {"trace": str(output)}, allow_nan=False))
+        return
+    spent_s = time.monotonic() - began_s
+    speed = f"{spent_s:.1f} s, {slots * scenario.time.slot_s / spent_s:.3g} times real time"
+    terminal.out(
+        terminal.columns([*map(list, headlines(trace)), ["Took", speed], ["Trace", str(output)]])
+    )
+
+
+def _parse_change(change: str) -> tuple[str, Any]:
+    key, equals, text = change.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {change}: write section.key=value, as in --set time.slots=50.")
+    with contextlib.suppress(ValueError, RecursionError):
+        (value,) = tomllib.loads(f"value = {text}").values()
+        return key.strip(), value
+    return key.strip(), text
+
+
+def _start_under_fresh_name(scenario: Scenario, stem: str) -> tuple[Simulation, Path]:
+    for number in itertools.count(1):
+        path = Path(f"{stem}-{number:03}.h5")
+        if not path.exists():
+            with contextlib.suppress(TakenError):  # Another run was quicker.
+                return Simulation(scenario, output=path), path
+    raise AssertionError

@@ -1,0 +1,39 @@
+"""`simstn sweep`."""
+
+from pathlib import Path
+
+from simstn.cli import terminal
+from simstn.study.comparison import comparison
+from simstn.study.folder import FAILED, RESULTS, SUMMARY
+from simstn.study.sweep import sweep
+
+_LISTED = 10
+
+
+def sweep_and_compare(file: Path, folder: Path, workers: int | None, scheduler: str | None) -> bool:
+    """Run the study and print its table; say whether every run succeeded."""
+    started = False
+    with terminal.progress("runs") as update:
+
+        def on_progress(done: int, total: int) -> None:
+            nonlocal started
+            if not started:
+                terminal.say(f"{total:,} runs: {done:,} already done, {total - done:,} to do.")
+            started = True
+            update(done, total)
+
+        try:
+            study = sweep(
+                file, folder, workers=workers, scheduler=scheduler, on_progress=on_progress
+            )
+        except (KeyboardInterrupt, SystemExit):
+            terminal.say("The sweep stopped. Run the same command to go on from here.")
+            raise
+    headings, rows, caption = comparison(study)
+    terminal.out(f"{terminal.columns([headings, *rows], right_from=len(study.keys))}\n{caption}")
+    terminal.say(f"Each run is in {folder / RESULTS}; this table is in {folder / SUMMARY}.")
+    if failures := study.failures:
+        terminal.say(f"{len(failures):,} runs failed; their errors are in {folder / FAILED}.")
+        for name, error in list(failures.items())[:_LISTED]:
+            terminal.say(f"  {name}: {' '.join(error.splitlines()[-2:]).strip()}")
+    return not failures

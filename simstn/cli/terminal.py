@@ -1,0 +1,77 @@
+"""Results go to standard output; progress, notes and warnings to standard error."""
+
+import contextlib
+import io
+import os
+import shlex
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+_LINE_EVERY_S = 15.0
+
+
+def out(text: str) -> None:
+    sys.stdout.write(text + "\n")
+
+
+def say(text: str) -> None:
+    sys.stderr.write(text + "\n")
+
+
+def show_warning(message: Warning | str, *_where: object, **_more: object) -> None:
+    say(f"Warning: {message}")
+
+
+def tolerate_any_encoding() -> None:
+    """Never fail on a character that the console cannot show."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def quoted(path: Path) -> str:
+    """Return a path as it can be pasted into this system's shell."""
+    text = f".{os.sep}{path}" if str(path).startswith("-") else str(path)
+    return shlex.quote(text) if os.name == "posix" else f'"{text}"'
+
+
+def columns(rows: list[list[str]], right_from: int | None = None) -> str:
+    """Align rows in columns; those from `right_from` on to the right."""
+    rows = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    first_right = len(widths) if right_from is None else right_from
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if place < first_right else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    )
+
+
+@contextlib.contextmanager
+def progress(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function of (done, total) that shows a bar with the time left, or lines in a log."""
+    from rich import progress as bars
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    parts = [bars.BarColumn(), bars.MofNCompleteColumn(), unit, bars.TimeElapsedColumn()]
+    parts += ["elapsed,", bars.TimeRemainingColumn(), "left"]
+    with bars.Progress(
+        *parts, console=console, speed_estimate_period=300, redirect_stdout=False
+    ) as bar:
+        task, logged_s = bar.add_task(unit, total=None), time.monotonic()
+
+        def update(done: int, total: int) -> None:
+            nonlocal logged_s
+            if bar.tasks[0].total is None:  # What was done before says nothing about the speed.
+                bar.reset(task, total=total, completed=done)
+            bar.update(task, completed=done)
+            if not console.is_terminal and time.monotonic() - logged_s > _LINE_EVERY_S:
+                logged_s, left_s = time.monotonic(), bar.tasks[0].time_remaining
+                say(f"{done}/{total} {unit}" + (f", {left_s:.0f} s left" if left_s else ""))
+
+        yield update

@@ -1,0 +1,131 @@
+"""What both environments share: a simulation that pauses whenever the agent must act."""
+
+import math
+from typing import Any, ClassVar
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from simstn.errors import InputError
+from simstn.outputs import StrPath
+from simstn.policies.registry import Kind
+from simstn.scenario.scenario import Scenario
+from simstn.simulation import Simulation, as_scenario
+from simstn.trace.reader import Trace
+from simstn.trace.schema import SlotRow
+from simstn.world.world import build_world
+
+Observation = dict[str, NDArray[np.float32]]
+
+
+class Agent:
+    """The policy that stands in for the agent. It answers with what the environment gave it."""
+
+    answer: Any = None
+
+    def plan(self, view: object) -> Any:
+        return self.answer
+
+    place = plan
+
+
+class SimulationEnv(gymnasium.Env[Observation, NDArray[np.float64]]):
+    """An episode is one run. A step's reward is minus the mean, over its slots, of
+
+        cost + unserved_cost * (users who asked and were not served).
+
+    Attributes:
+        view: what a policy would see now; None when the episode is over.
+        trace: the finished episode's trace, or None.
+        unserved_cost: by default, the most that any slot can cost. Leaving a user out then never
+            pays, whatever the scenario.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
+    _kind: ClassVar[Kind]
+
+    def __init__(self, scenario: Scenario | StrPath | None, unserved_cost: float | None) -> None:
+        self._scenario = as_scenario(scenario).updated({f"control.{self._kind}_options": None})
+        world = build_world(self._scenario)
+        self._network, self._area = world.network, world.area
+        self._user_count = len(world.layout.user_starts)
+        self.unserved_cost = self._dearest_slot() if unserved_cost is None else unserved_cost
+        if not 0 <= self.unserved_cost < math.inf:
+            raise InputError(f"unserved_cost = {unserved_cost}: it must be finite, and at least 0.")
+        self.view: Any = None
+        self.trace: Trace | None = None
+        self._agent = Agent()
+        self._simulation: Simulation | None = None
+        self._scored: list[SlotRow] = []
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Begin the run of `seed`. Without one: first the scenario's own, then fresh ones."""
+        if options:
+            raise InputError("reset takes no options; give a scenario when making the environment.")
+        if seed is None and self._simulation is None:
+            seed = self._scenario.seed
+        super().reset(seed=seed)
+        seed = int(self.np_random.integers(2**62)) if seed is None else seed
+        self.close()
+        policy: dict[str, Any] = {self._kind: self._agent}
+        self._simulation = Simulation(self._scenario.updated({"seed": seed}), **policy)
+        self._scored, self.trace = [], None
+        self._simulation._cast.air.on_score = self._scored.append
+        self.view = self._simulation._next_view(self._kind)
+        return self._observe(self.view), {"seed": seed}
+
+    def step(
+        self, action: NDArray[np.float64]
+    ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        if self._simulation is None or self.view is None:
+            raise gymnasium.error.ResetNeeded("Call reset() to begin an episode.")
+        action = np.asarray(action, dtype=float)
+        if action.shape != self.action_space.shape or not np.isfinite(action).all():
+            raise InputError(f"An action must be finite, of shape {self.action_space.shape}.")
+        self._agent.answer = self._answer(self.view, action)
+        last, self.view = self.view, self._simulation._next_view(self._kind)
+        if self.view is None:
+            self.trace = self._simulation.run()
+        info = self._collect()
+        reward = -(info["cost"] + self.unserved_cost * info["unserved"])
+        # The run ends by its length, not in a terminal state: that is truncation.
+        return self._observe(self.view or last), reward, False, self.view is None, info
+
+    def close(self) -> None:
+        if self._simulation is not None:
+            self._simulation.close()
+        self.view = None
+
+    def _observe(self, view: Any) -> Observation:
+        raise NotImplementedError
+
+    def _answer(self, view: Any, action: NDArray[np.float64]) -> object:
+        raise NotImplementedError
+
+    def _collect(self) -> dict[str, Any]:
+        """Return means over the slots scored since the last step."""
+        rows, self._scored[:] = list(self._scored), []
+        totals = {
+            "cost": sum(row.cost for row in rows),
+            "power_w": sum(row.power_w for row in rows),
+            "backhaul_mbps": sum(row.backhaul_mbps for row in rows),
+            "unserved": sum(int(((row.request >= 0) & ~row.served).sum()) for row in rows),
+        }
+        return {name: total / max(len(rows), 1) for name, total in totals.items()} | {
+            "slots": len(rows)
+        }
+
+    def _dearest_slot(self) -> float:
+        network = self._network
+        streams = min(self._user_count, len(network.rate_mbps)) * np.bincount(network.ap_node)
+        most_mbps = np.minimum(network.node_backhaul_mbps, streams * network.rate_mbps.max()).sum()
+        if math.isinf(network.rho):
+            return float(most_mbps) + 1
+        return float(network.node_power_w.sum() + network.rho * most_mbps)
+
+
+def box(low: float, high: float, *shape: int) -> gymnasium.spaces.Box:
+    return gymnasium.spaces.Box(low, high, shape, np.float32)

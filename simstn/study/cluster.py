@@ -1,0 +1,137 @@
+"""Run jobs on a Dask cluster."""
+
+import contextlib
+import logging
+import sys
+import types
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import distributed
+from dask.system import CPU_COUNT
+
+from simstn.errors import InputError, SimstnWarning
+from simstn.study.inputs import Bundle, simulator_digest
+from simstn.study.worker import Result, execute
+
+_WAIT_S = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    file: str
+    settings: dict[str, Any]
+    bundles: dict[str, Bundle]
+
+
+def run_jobs(
+    jobs: list[Job], workers: int | None, scheduler: str | None
+) -> Iterator[tuple[Job, Result]]:
+    """Yield each job with its result, in the order in which they finish."""
+    with _connect(min(workers or CPU_COUNT, len(jobs)), scheduler) as client:
+        sent: dict[str, Any] = {}
+        suspects = []
+        for job, result in _as_finished(client, jobs, sent, alone=False):
+            if result is None:
+                suspects.append(job)
+            else:
+                yield job, result
+        # Dask blames every job that was queued on a worker when it died, so try those alone.
+        for job, result in _as_finished(client, suspects, sent, alone=True):
+            died = Result(None, "The run killed its worker several times: out of memory?", [])
+            yield job, result or died
+
+
+def _as_finished(
+    client: Any, jobs: list[Job], sent: dict[str, Any], alone: bool
+) -> Iterator[tuple[Job, Result | None]]:
+    """Keep two jobs per worker in hand, so that finished traces never pile up in the cluster."""
+    waiting, running = deque(jobs), {}
+    while waiting or running:
+        room = 1 if alone else 2 * max(sum(client.nthreads().values()), 1)
+        while waiting and len(running) < room:
+            job = waiting.popleft()
+            running[_submit(client, job, sent)] = job
+        try:
+            done = distributed.wait(list(running), _WAIT_S, "FIRST_COMPLETED").done
+        except TimeoutError:
+            if not client.nthreads():
+                warnings.warn(
+                    "The scheduler has no workers; waiting for one.", SimstnWarning, stacklevel=2
+                )
+            continue
+        for future in done:
+            yield running.pop(future), _result(future)
+
+
+def _submit(client: Any, job: Job, sent: dict[str, Any]) -> Any:
+    """Each bundle goes to the scheduler once, as a task, which outlives any worker."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        for bundle in job.bundles.values():
+            name = f"{bundle.digest} {sorted(bundle.files)} {bundle.entry}"
+            if name not in sent:
+                sent[name] = client.submit(Bundle, bundle.entry, bundle.files, pure=False)
+    bundles = {
+        key: sent[f"{b.digest} {sorted(b.files)} {b.entry}"] for key, b in job.bundles.items()
+    }
+    return client.submit(execute, job.settings, bundles, simulator_digest(), pure=False)
+
+
+def _result(future: Any) -> Result | None:
+    try:
+        return future.result()
+    except distributed.KilledWorker:
+        return None
+    except Exception as error:
+        return Result(None, f"The cluster could not run it ({type(error).__name__}: {error}).", [])
+
+
+@contextlib.contextmanager
+def _connect(workers: int, scheduler: str | None) -> Iterator[Any]:
+    with contextlib.ExitStack() as stack:
+        address = scheduler or stack.enter_context(_local_cluster(workers))
+        try:
+            client = distributed.Client(address, timeout=10)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {scheduler} ({error}). "
+                "Start one with `dask scheduler`, and give the address that it prints."
+            ) from None
+        try:
+            yield stack.enter_context(client)
+        except (OSError, CancelledError) as error:
+            raise InputError(
+                f"Lost the Dask scheduler ({error}). Finished runs are kept; run the sweep again."
+            ) from None
+
+
+@contextlib.contextmanager
+def _local_cluster(workers: int) -> Iterator[Any]:
+    """Start one-thread workers that listen on loopback only.
+
+    A new worker process would run the caller's script again. Workers need nothing from it, so it
+    is hidden meanwhile, and scripts need no `if __name__ == "__main__"`.
+    """
+    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+    try:
+        with (
+            dask.config.set({"distributed.worker.profile.enabled": False}),
+            distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=None,
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+        ):
+            yield cluster
+    finally:
+        sys.modules["__main__"] = main

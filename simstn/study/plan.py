@@ -1,0 +1,125 @@
+"""Read a study file and list its runs."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from simstn.errors import InputError, suggest
+from simstn.outputs import StrPath
+from simstn.scenario.readers import read_toml
+from simstn.scenario.scenario import Scenario, anchor_path, anchor_paths, flatten
+
+MAX_RUNS = 100_000
+_KEYS = ("scenario", "seeds", "set", "vary")
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination of the varied keys, with the values as the study wrote them."""
+
+    values: dict[str, Any]
+    scenario: Scenario
+
+
+@dataclass(frozen=True)
+class StudyPlan:
+    """Every point is run with every seed. Each of `axes` is a list of keys that vary together."""
+
+    axes: list[list[str]]
+    points: list[Point]
+    seeds: list[int]
+    fixed: dict[str, Any]
+
+
+def read_study(study: StrPath | Mapping[str, Any]) -> StudyPlan:
+    """Read a study file, or a dict of the same form whose paths are relative to here."""
+    if isinstance(study, Mapping):
+        return _plan(study, Path())
+    settings = read_toml(Path(study))
+    try:
+        return _plan(settings, Path(study).parent)
+    except InputError as error:
+        raise InputError(f"{study}: {error}") from None
+
+
+def _plan(settings: Mapping[str, Any], folder: Path) -> StudyPlan:
+    for key in settings.keys() - _KEYS:
+        raise InputError(
+            f"unknown key {key!r}. {suggest(key, _KEYS)} Scenario keys go under [set]."
+        )
+    fixed, varied = (_table(settings, name) for name in ("set", "vary"))
+    axes = [[key.strip() for key in keys.split(",")] for keys in varied]
+    keys = [*fixed, *itertools.chain(*axes)]
+    for key in keys:
+        if key == "seed" or key in _KEYS:
+            raise InputError(
+                f"{key} cannot be under [set] or [vary]. At the top, give seeds and scenario."
+            )
+        if keys.count(key) > 1:
+            raise InputError(f"{key} is given twice under [set] and [vary]; keep one.")
+    choices = [_choices(axis, values) for axis, values in zip(axes, varied.values(), strict=True)]
+    seeds = _seeds(settings.get("seeds", 10), math.prod(map(len, choices)))
+
+    base, points = _base(settings.get("scenario"), folder), []
+    for combination in itertools.product(*choices):
+        values = {key: value for choice in combination for key, value in choice.items()}
+        points.append(Point(values, base.updated(anchor_paths(fixed | values, folder))))
+    return StudyPlan(axes, points, seeds, fixed)
+
+
+def _table(settings: Mapping[str, Any], name: str) -> dict[str, Any]:
+    table = settings.get(name, {})
+    if not isinstance(table, Mapping):
+        raise InputError(f"{name} must be a table of scenario keys: write [{name}] above them.")
+    return flatten(table)
+
+
+def _base(scenario: object, folder: Path) -> Scenario:
+    if scenario is None or isinstance(scenario, Scenario):
+        return scenario or Scenario()
+    if not isinstance(scenario, str | Path):
+        raise InputError(f"scenario = {scenario!r}: it must be the path of a scenario file.")
+    return Scenario.load(anchor_path("scenario", str(scenario), folder))
+
+
+def _choices(keys: list[str], values: object) -> list[dict[str, Any]]:
+    name = ", ".join(keys)
+    if not isinstance(values, list) or not values:
+        raise InputError(
+            f"[vary] {name} must be a list of values. One fixed value goes under [set]."
+        )
+    choices = []
+    for value in values:
+        row = value if len(keys) > 1 and isinstance(value, list) else [value] * len(keys)
+        if len(row) != len(keys):
+            raise InputError(f"[vary] {name}: {value!r} must hold {len(keys)} values, one per key.")
+        choices.append(dict(zip(keys, row, strict=True)))
+    if len({repr([float(v) if type(v) is int else v for v in c.values()]) for c in choices}) < len(
+        choices
+    ):
+        raise InputError(f"[vary] {name} lists a value twice; keep one.")
+    return choices
+
+
+def _seeds(seeds: Any, points: int) -> list[int]:
+    seeds = seeds.tolist() if hasattr(seeds, "tolist") else seeds
+    listed = isinstance(seeds, list | tuple | range)
+    count = len(seeds) if listed else seeds
+    if type(count) is int and count * points > MAX_RUNS:
+        raise InputError(
+            f"the study has {count * points:,} runs; split it, to at most {MAX_RUNS:,}."
+        )
+    valid = type(count) is int and count > 0
+    if valid and listed:
+        valid = (
+            all(type(seed) is int and 0 <= seed < 2**63 for seed in seeds)
+            and len(set(seeds)) == count
+        )
+    if not valid:
+        raise InputError(
+            "seeds must be a count from 1, or a list of distinct whole numbers from 0."
+        )
+    return list(seeds if listed else range(count))

@@ -1,0 +1,156 @@
+"""The results of a study, read from its folder."""
+
+import json
+import math
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstn.errors import InputError, SimstnWarning
+from simstn.outputs import StrPath, write_text
+from simstn.study import folder as layout
+from simstn.study import statistics
+from simstn.trace.reader import Trace, open_trace
+from simstn.trace.source import Source
+from simstn.trace.tables import csv_text, warmup_slots
+
+
+def open_study(folder: StrPath) -> "Study":
+    """Open a sweep's folder, warning if runs are missing from it."""
+    study = Study(Path(folder))
+    if lacking := sum(not (study.folder / run["file"]).exists() for run in study._runs):
+        message = f"{folder} is unfinished: {lacking} of its {len(study._runs)} runs have no trace."
+        warnings.warn(message, SimstnWarning, stacklevel=2)
+    return study
+
+
+class Study:
+    """A sweep's results.
+
+    Attributes:
+        folder: where they are.
+        keys: the scenario keys that vary.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        manifest = layout.read_manifest(folder)
+        self.folder = folder.absolute()
+        self._axes: list[list[str]] = manifest["axes"]
+        self._fixed: dict[str, Any] = manifest["set"]
+        self._runs: list[dict[str, Any]] = manifest["runs"]
+        self.keys = [key for axis in self._axes for key in axis]
+
+    def __repr__(self) -> str:
+        return f"<Study of {len(self._runs)} runs: {self.folder}>"
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The error of each run that failed, by the name of its trace."""
+        paths = {
+            run["file"]: self.folder / layout.FAILED / f"{run['file']}.txt" for run in self._runs
+        }
+        return {
+            name: path.read_text(encoding="utf-8").strip()
+            for name, path in paths.items()
+            if path.exists()
+        }
+
+    @property
+    def scheme_keys(self) -> list[str]:
+        """The varied keys that choose policies, with any that vary together with them."""
+        choosing = {"control.scheme", "control.delivery", "control.cache"}
+        return [key for axis in self._axes if choosing & set(axis) for key in axis]
+
+    def runs(self, *, fully_served: bool = False) -> pd.DataFrame:
+        """Return one row per run: the varied keys, `seed`, and the fields of its summary.
+
+        With `fully_served`, cost, power and backhaul are means over only those slots in which
+        every scheme, at the same seed and other keys, served everyone; `slots` counts them.
+        """
+        return self._on_common_slots.copy() if fully_served else self._table.copy()
+
+    def means(self, *, fully_served: bool = False) -> pd.DataFrame:
+        """Return means over seeds; each `_ci` column is the half-width of a 95% t interval."""
+        return statistics.means(self.runs(fully_served=fully_served), self.keys)
+
+    def differences(
+        self, baseline: Mapping[str, Any] | None = None, *, fully_served: bool = False
+    ) -> pd.DataFrame:
+        """Return mean differences from a baseline, paired by seed, with their intervals.
+
+        `baseline` is such as {"control.scheme": "paper"}; by default it is the first scheme.
+        """
+        chosen = dict(self._baseline if baseline is None else baseline)
+        runs = self.runs(fully_served=fully_served)
+        if not chosen or any(
+            k not in self.keys or v not in list(runs[k]) for k, v in chosen.items()
+        ):
+            raise InputError(
+                f"The baseline must give values that the study has for keys among {self.keys}."
+            )
+        return statistics.differences(runs, self.keys, chosen)
+
+    def trace(self, row: int) -> Trace:
+        """Open the trace of a row of `runs()`."""
+        return open_trace(self.folder / self._runs[row]["file"])
+
+    @property
+    def _baseline(self) -> dict[str, Any]:
+        return {key: self._table[key].iloc[0] for key in self.scheme_keys}
+
+    def _comparison(self) -> pd.DataFrame:
+        """Return the means, with the paired differences as `_diff` and `_diff_ci` columns."""
+        table = self.means()
+        if not self.scheme_keys or (paired := self.differences()).empty:
+            return table
+        names = {
+            f"{metric}{end}": f"{metric}_diff{end}"
+            for metric in statistics.METRICS
+            for end in ("", "_ci")
+        }
+        return table.merge(
+            paired.drop(columns="seeds").rename(columns=names), on=self.keys, how="left"
+        )
+
+    def _write_tables(self) -> None:
+        for name, table in ((layout.RESULTS, self._table), (layout.SUMMARY, self._comparison())):
+            write_text(self.folder / name, csv_text(table), force=True)
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        rows, failed = [], self.failures
+        for run in self._runs:
+            path = self.folder / run["file"]
+            if path.exists():
+                summary = Trace(Source(path)).summary() | {"trace": run["file"]}
+            else:
+                summary = {"status": "failed" if run["file"] in failed else "missing"}
+            summary = {k: json.dumps(v) if isinstance(v, dict) else v for k, v in summary.items()}
+            values = {k: math.inf if v == "inf" else v for k, v in run["values"].items()}
+            rows.append(values | {"seed": run["seed"]} | summary)
+        columns = list(dict.fromkeys([*max(rows, key=len), "slots", *statistics.METRICS, "trace"]))
+        return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(statistics.METRICS, float))
+
+    @cached_property
+    def _on_common_slots(self) -> pd.DataFrame:
+        table, totals = self._table.copy(), ["cost", "power_w", "backhaul_mbps"]
+        shared = [key for key in self.keys if key not in self.scheme_keys] + ["seed"]
+        table[statistics.METRICS] = np.nan
+        for _, group in table[table["status"] == "complete"].groupby(shared, sort=False):
+            traces = [self.trace(row) for row in group.index]
+            full = [
+                (t.read("slots/served") == (t.read("slots/request") >= 0)).all(axis=1)
+                for t in traces
+            ]
+            common = np.flatnonzero(np.all(full, axis=0))
+            common = common[common >= warmup_slots(traces[0])]
+            table.loc[group.index, "slots"] = len(common)
+            for row, trace in zip(group.index, traces if len(common) else [], strict=False):
+                found = [trace.read(f"slots/{name}")[common].mean() for name in totals]
+                table.loc[row, [*totals, "served_share"]] = [*found, 1.0]
+        return table
