@@ -101,6 +101,7 @@ class Backhaul:
         else:
             key = packet.node, "up" if packet.recipient else "down"
             rate_mbps = self._settings.control_mbps
+            assert rate_mbps is not None  # The world has filled it in.
             yield self._env.timeout(
                 self._queues.enqueue(key, self._env.now, packet.size_bytes, rate_mbps)
             )
@@ -135,7 +136,7 @@ class Backhaul:
         return self._pipes[node]
 
     def _draw_loss(self, packet: Packet) -> bool:
-        """Each node and kind has its own stream, so every policy loses the same reports and plans."""
+        """Each node and kind has its own stream, so all policies lose the same messages."""
         if not self._settings.loss_probability:
             return False
         key = packet.node, packet.kind

@@ -63,7 +63,7 @@ class ConstellationActor:
         period, schedule = self._stage.time.cache_period_slots, self._world.schedule
         if slot % period or self._world.scenario.satellite.handover == "cold":
             return ()
-        seats = {}
+        seats: dict[int, int] = {}
         for later in range(slot + period, slot, -1):
             seats |= {index: seat for seat, index in enumerate(schedule.at(later)) if index >= 0}
         present = schedule.at(slot)

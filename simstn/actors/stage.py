@@ -14,7 +14,7 @@ Process = Generator[simpy.Event, Any, None]
 
 
 class Phase(enum.IntEnum):
-    """The order of what happens at one instant. Ordinary SimPy events, at priority 1, come first."""
+    """The order of what happens at one instant. Plain SimPy events, at priority 1, come first."""
 
     MOVE = 2
     REQUEST = 3

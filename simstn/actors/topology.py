@@ -38,6 +38,7 @@ class Topology:
             delay_s=self._settings.terrestrial_delay_s,
         )
         self._mesh: nx.Graph[str] | None = None
+        self._pairs = np.zeros((0, 2), dtype=np.int64)  # the satellites of each mesh link
         self._time_s = 0.0
         self._routes: dict[str, Route | None] = {}
 
@@ -74,7 +75,7 @@ class Topology:
         position_m = self._world.constellation.positions_m(self._time_s, [self._index[node]])
         feeders = self._radio_links(self._gateways, layout.gateways, [node], position_m)
         route = self._shortest(self._ground, node, now_s, feeders)
-        if route is None and self._settings.inter_satellite_links and self._gateways:
+        if route is None and self._settings.inter_satellite_links and self._any_gateway_up(now_s):
             route = self._over_mesh(node, now_s)
         if route is None and self._settings.control_relay:
             relays = self._radio_links(
@@ -83,6 +84,11 @@ class Topology:
             route = self._shortest(self._ground, node, now_s, relays)
             route = route and route._replace(control_only=True)
         return route
+
+    def _any_gateway_up(self, now_s: float) -> bool:
+        down = self._world.faults.down
+        parts = ((names.ORIGIN, name, names.link(names.ORIGIN, name)) for name in self._gateways)
+        return any(not any(down(part, now_s) for part in way) for way in parts)
 
     def _over_mesh(self, node: str, now_s: float) -> Route | None:
         positions_m = self._world.constellation.positions_m(self._time_s)
@@ -145,7 +151,11 @@ class Topology:
         def delay_s(first: str, second: str, link: dict[str, float]) -> float | None:
             found = link["delay_s"] if "delay_s" in link else crosslink_delay_s(int(link["pair"]))
             elements = (first, second, names.link(first, second)) if faults.possible else ()
-            usable = found < np.inf and not any(faults.down(part, now_s) for part in elements)
+            # Outages that a search merely passes in the mesh are not worth recording.
+            recorded = graph is self._ground
+            usable = found < np.inf and not any(
+                faults.down(part, now_s, record=recorded) for part in elements
+            )
             return found if usable else None
 
         graph.add_weighted_edges_from(radio_links or [], weight="delay_s")

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -100,5 +101,5 @@ class Users:
 
     def _record(self, request: _Request, outcome: str, latency_s: float = math.nan) -> None:
         reason = request.reason if outcome == "unserved" else ""
-        row = vars(request) | {"outcome": outcome, "reason": reason, "latency_s": latency_s}
-        self._trace.append(RequestRow(**row))
+        known: dict[str, Any] = vars(request) | {"reason": reason}
+        self._trace.append(RequestRow(**known, outcome=outcome, latency_s=latency_s))

@@ -58,7 +58,12 @@ def progress(unit: str) -> Iterator[Callable[[int, int], None]]:
     from rich.console import Console
 
     console = Console(stderr=True)
-    parts = [bars.BarColumn(), bars.MofNCompleteColumn(), unit, bars.TimeElapsedColumn()]
+    parts: list[str | bars.ProgressColumn] = [
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        unit,
+        bars.TimeElapsedColumn(),
+    ]
     parts += ["elapsed,", bars.TimeRemainingColumn(), "left"]
     with bars.Progress(
         *parts, console=console, speed_estimate_period=300, redirect_stdout=False

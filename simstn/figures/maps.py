@@ -58,7 +58,7 @@ def _draw_ground(ax: Axes, mapper: Mapper, scene: Scene, town: bool) -> list[tup
         ),
         ("Idle", scene.users[scene.requests < 0], {"marker": ".", "color": style.GREY}),
     ]
-    common = {"linestyle": "", "markersize": 4, "markeredgewidth": 0.5}
+    common: dict[str, Any] = {"linestyle": "", "markersize": 4, "markeredgewidth": 0.5}
     return [
         (ax.plot(*places.T, **common | look)[0], name)
         for name, places, look in kinds

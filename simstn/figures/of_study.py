@@ -14,7 +14,7 @@ from simstn.study.comparison import label
 from simstn.study.results import Study
 from simstn.study.statistics import METRICS
 
-_BARS = {"capsize": 1.5, "elinewidth": 0.6, "capthick": 0.6}
+_BARS: dict[str, Any] = {"capsize": 1.5, "elinewidth": 0.6, "capthick": 0.6}
 _FULL = 0.9995  # a lower served share is written beside a point
 
 
@@ -70,7 +70,7 @@ def tradeoff(
     ax, along, entries = style.axes(ax), along or default_x(study), []
     table = _select(study, along, where, fully_served)
     for index, (name, rows) in enumerate(_curves(study, table, along, where)):
-        errors = {"xerr": rows["backhaul_mbps_ci"], "yerr": rows["power_w_ci"]}
+        errors: dict[str, Any] = {"xerr": rows["backhaul_mbps_ci"], "yerr": rows["power_w_ci"]}
         bars = ax.errorbar(
             rows["backhaul_mbps"], rows["power_w"], **errors, **style.line(index), **_BARS
         )
@@ -124,7 +124,7 @@ def _lay_out(ax: Axes, values: list[Any]) -> dict[Any, float]:
             ax.set_xscale("log")
         return {value: value for value in values}
     names = [style.text(label(value)) for value in values]
-    slanted = {"rotation": 20, "ha": "right"} if sum(map(len, names)) > 40 else {}
+    slanted: dict[str, Any] = {"rotation": 20, "ha": "right"} if sum(map(len, names)) > 40 else {}
     ax.set_xticks(range(len(values)), names, **slanted)
     ax.set_xlim(-0.5, len(values) - 0.5)
     return {value: float(place) for place, value in enumerate(values)}

@@ -40,10 +40,13 @@ def time_series(trace: Trace, metric: str = "cost", ax: Axes | None = None) -> A
         linewidth=0.9,
         marker="." if len(slots) < 30 else "",
     )
-    ax.set(xlim=(0, end_s), ylim=(0, 1.05 if metric == "served_share" else None))
+    ax.set(
+        xlim=(0, end_s),
+        ylim=(0, 1.12 * (1 if metric == "served_share" else slots[metric].max() or 1)),
+    )
 
     entries: list[tuple[Any, str]] = []
-    full_height = {"transform": ax.get_xaxis_transform(), "linewidth": 0}
+    full_height: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "linewidth": 0}
     if warmup := warmup_slots(trace):
         entries.append(
             (
@@ -59,7 +62,7 @@ def time_series(trace: Trace, metric: str = "cost", ax: Axes | None = None) -> A
         entries.append((marks, "Handover"))
     starts_s, ends_s = trace.read("faults/start_s"), trace.read("faults/end_s")
     if len(starts_s):
-        look = {"facecolor": style.RED, **full_height}
+        look: dict[str, Any] = {"facecolor": style.RED, **full_height}
         entries.append(
             (ax.broken_barh(_spans(starts_s, ends_s, end_s), (0.95, 0.05), **look), "Fault")
         )
@@ -114,7 +117,7 @@ def latency_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
 
 
 def message_timeline(trace: Trace, slot: int = 0, ax: Axes | None = None) -> Axes:
-    """Draw one slot's messages, each from sending to arrival, until just after transmission starts."""
+    """Draw one slot's messages, each from sending to arrival, until transmission has started."""
     ax, slot, time = style.axes(ax, 3.0), trace._check_slot(slot), trace.scenario.time
     rows = np.flatnonzero(trace.read("messages/slot") == slot)
     style.label(ax, f"Time into slot {slot} (ms)", "")

@@ -37,7 +37,7 @@ def _by_integer_program(
         LinearConstraint(np.tile(holds, len(odds)), ub=capacity),  # [6]
     ]
     scaled = value.ravel() / max(value.max(), 1e-300)
-    result = milp(-scaled, constraints=limits, integrality=1, bounds=Bounds(0, 1))
+    result = milp(-scaled, constraints=limits, integrality=[1], bounds=Bounds(0, 1))
     assert result.x is not None  # Empty caches are always feasible.
     return result.x.reshape(value.shape).argmax(axis=1).tolist()
 

@@ -27,10 +27,11 @@ class CacheValues:
     def __init__(self) -> None:
         # For each size: samples of (watts per Mbit/s (options,), APs of each node (options, nodes))
         self._samples: dict[int, deque[tuple[Floats, Floats]]] = defaultdict(deque)
-        self._load_mbps = self._excess_mbps = self._rho = self._scarcity = np.zeros(1)
+        self._load_mbps = self._excess_mbps = np.zeros(1)
+        self._rho = self._scarcity = 0.0
 
     def observe(self, problem: SlotProblem, start: Complexes) -> None:
-        """Price the clusters of one slot, solved without backhaul limits from the weights `start`."""
+        """Price the clusters of one slot, solved from `start` without backhaul limits."""
         from simstn.optim.native.solver import NativeSolver
 
         unlimited = np.full_like(problem.node_backhaul_mbps, np.inf)

@@ -89,7 +89,7 @@ class _Program:
             slack = model.addMVar(len(self.admitted) if soft else 0)
 
             heard = problem.channel[:, dimension].conj() * part  # row n maps w to h_n^H w
-            for user in np.flatnonzero(self.admitted):
+            for user in np.flatnonzero(self.admitted).tolist():
                 last = np.vdot(problem.channel[user], weights[problem.user_group[user]])
                 excess = self._sinr_excess(w, heard[user], group, user, last)
                 model.addConstr(excess <= (slack[user] if soft else 0))

@@ -89,5 +89,5 @@ def _keep(sent_mbps: Floats, limit_mbps: Floats, held: Bools, size: int) -> Bool
         LinearConstraint(np.ones(len(saving)), ub=size),  # [6]
         LinearConstraint(sent_mbps, lb=sent_mbps.sum(axis=1) - limit_mbps),  # [15c]
     ]
-    result = milp(-saving, constraints=limits, integrality=1, bounds=Bounds(0, saving > 0))
+    result = milp(-saving, constraints=limits, integrality=[1], bounds=Bounds(0, saving > 0))
     return kept if result.x is None else result.x > 0.5

@@ -114,7 +114,7 @@ def _table(
 ) -> np.ndarray | None:
     if values is None:
         return None
-    table = np.asarray(values, dtype=kind)
+    table: np.ndarray = np.asarray(values, dtype=kind)
     if table.shape != shape or not np.isfinite(table).all():
         raise InputError(f"{name} has shape {table.shape}; it must be {shape}, and finite.")
     return table

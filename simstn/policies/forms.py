@@ -80,7 +80,7 @@ def _index(kind: str, value: Any, count: int) -> int:
 
 def _array(name: str, values: Any, kind: type, shape: tuple[int, ...], axes: str) -> Any:
     try:
-        array = np.asarray(values).astype(kind, casting="same_kind")
+        array: np.ndarray = np.asarray(values).astype(kind, casting="same_kind")
     except (TypeError, ValueError):
         raise InputError(
             f"{name} must be an array of numbers, not {reprlib.repr(values)}."

@@ -46,7 +46,7 @@ class WeightedRandomCache:
         if view.slot > 0:
             return {}
         assert view.popularity is not None
-        drawable = np.count_nonzero(view.popularity)
+        drawable = int(np.count_nonzero(view.popularity))
         return {
             node: view.rng.choice(
                 view.content_count, min(size, drawable), replace=False, p=view.popularity

@@ -30,7 +30,7 @@ class Agent:
     place = plan
 
 
-class SimulationEnv(gymnasium.Env[Observation, NDArray[np.float64]]):
+class SimulationEnv(gymnasium.Env[Any, Any]):
     """An episode is one run. A step's reward is minus the mean, over its slots, of
 
         cost + unserved_cost * (users who asked and were not served).

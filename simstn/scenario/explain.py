@@ -63,6 +63,12 @@ def allowed(field: FieldInfo) -> str:
     return f"{kind} {value_range(field)}".strip()
 
 
+def choices(field: FieldInfo) -> str:
+    """Describe a key's choices or range, or return nothing if only its type limits it."""
+    is_choice = typing.get_origin(field.annotation) is typing.Literal
+    return allowed(field) if is_choice else value_range(field)
+
+
 def value_range(field: FieldInfo) -> str:
     """Describe a key's numeric range, or return nothing if it has none."""
     low, high = (

@@ -26,7 +26,7 @@ POLICY_KEYS = ("control.delivery", "control.cache")
 class Scenario(Section):
     """The settings of a run. `Scenario()` is the paper's network. It cannot be changed in place."""
 
-    seed: int = key(0, "Of every random stream.", 0, 2**63 - 1)
+    seed: int = key(0, "Every random stream derives from it.", 0, 2**63 - 1)
     time: sections.TimeSection = sections.TimeSection()
     area: sections.AreaSection = sections.AreaSection()
     constellation: sections.ConstellationSection = sections.ConstellationSection()

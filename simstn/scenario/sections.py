@@ -228,7 +228,12 @@ class BackhaulSection(Section):
 
     terrestrial_delay_s: float = key(0.01, "From the origin to a base station or gateway.", 0, 3600)
     loss_probability: float = key(0.0, "That any one message is lost.", 0, 1)
-    control_mbps: float = key(2.0, "Reserved for control messages on each node's link.", 1e-6, 1e9)
+    control_mbps: float | None = key(
+        None,
+        "Reserved for control on each node's link. Default: 2, or what sends any message in 10 ms.",
+        1e-6,
+        1e9,
+    )
     trunk_mbps: float = key(
         1000.0, "For control, and again for fills, on gateway and inter-satellite links.", 1e-6, 1e9
     )

@@ -6,7 +6,7 @@ import tomli_w
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from simstn.scenario.explain import allowed, value_range
+from simstn.scenario.explain import choices
 from simstn.scenario.scenario import Scenario
 
 _HEADER = """\
@@ -34,6 +34,7 @@ _EXAMPLES = {
     "content_column": '"url"',
     "user_column": '"host"',
     "time_format": '"%d/%m/%Y %H:%M:%S"',
+    "control_mbps": "2.0",
     "delivery": '"paper"',
     "cache": '"paper"',
 }
@@ -60,8 +61,7 @@ def default_text(field: FieldInfo) -> str:
 
 
 def _entry(section: str, name: str, field: FieldInfo) -> str:
-    choices = allowed(field) if allowed(field).startswith("one of") else value_range(field)
-    comment = f"{field.description} ({choices})" if choices else str(field.description)
+    comment = f"{field.description} ({choices(field)})".removesuffix(" ()")
     lines = ["", *(f"# {line}" for line in textwrap.wrap(comment, 96))]
     # Left as comments: keys whose default follows from others, and tables that users may open.
     if field.default is None or field.default in ({}, []) or name == "arrivals":

@@ -6,7 +6,7 @@ import sys
 import types
 import warnings
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import Any
@@ -31,7 +31,7 @@ class Job:
 
 def run_jobs(
     jobs: list[Job], workers: int | None, scheduler: str | None
-) -> Iterator[tuple[Job, Result]]:
+) -> Generator[tuple[Job, Result], None, None]:
     """Yield each job with its result, in the order in which they finish."""
     with _connect(min(workers or CPU_COUNT, len(jobs)), scheduler) as client:
         sent: dict[str, Any] = {}
@@ -51,7 +51,8 @@ def _as_finished(
     client: Any, jobs: list[Job], sent: dict[str, Any], alone: bool
 ) -> Iterator[tuple[Job, Result | None]]:
     """Keep two jobs per worker in hand, so that finished traces never pile up in the cluster."""
-    waiting, running = deque(jobs), {}
+    waiting = deque(jobs)
+    running: dict[Any, Job] = {}
     while waiting or running:
         room = 1 if alone else 2 * max(sum(client.nthreads().values()), 1)
         while waiting and len(running) < room:

@@ -10,7 +10,7 @@ METRICS = ["cost", "served_share", "power_w", "backhaul_mbps", "cache_hit_share"
 
 
 def mean_and_interval(values: "pd.Series[float]") -> tuple[float, float]:
-    """Return the mean and the half-width of its 95% interval; NaN where there are too few values."""
+    """Return the mean and the half-width of its 95% interval; NaN for too few values."""
     found = values.dropna().to_numpy(dtype=float)
     if len(found) < 2:
         return (float(found[0]) if len(found) else math.nan), math.nan

@@ -48,9 +48,7 @@ def execute(settings: dict[str, Any], bundles: dict[str, Bundle], digest: str) -
 
         def restore(text: str) -> str:
             for old, new in moves.values():
-                text = text.replace(
-                    *(found[0] if (found := policy_file(n)) else n for n in (new, old))
-                )
+                text = text.replace(_file_of(new), _file_of(old))
             return text
 
         if output.exists() and moves:
@@ -103,6 +101,10 @@ def _moves(settings: dict[str, Any], copies: dict[str, Path]) -> dict[str, tuple
         old = settings[section][name]
         moves[key] = old, f"{path}:{parts[1]}" if (parts := policy_file(old)) else str(path)
     return moves
+
+
+def _file_of(value: str) -> str:
+    return parts[0] if (parts := policy_file(value)) else value
 
 
 def _restore_paths(trace: Path, moves: dict[str, tuple[str, str]]) -> None:

@@ -123,4 +123,4 @@ def _check_requests(trace: Trace) -> Iterator[str]:
         in_requests.update(block["user"][block["outcome"] == b"served"].tolist())
     for user, count in enumerate(np.ravel(in_slots)):
         if count != in_requests[user]:
-            yield f"user {user} is served in {count} slots, but has {in_requests[user]} served requests"
+            yield f"user {user} is served in {count} slots, but in {in_requests[user]} requests"

@@ -1,6 +1,5 @@
 """Write a trace as the run goes."""
 
-import contextlib
 import math
 import threading
 from collections import defaultdict
@@ -160,9 +159,11 @@ class TraceWriter:
             self._ready += self._staged
             self._staged = []
         try:
-            with contextlib.suppress(InputError if self._failure and stop_reason else ()):
-                status = "unfinished" if stop_reason else "complete"
-                self._save(status=status, stop_reason=stop_reason or "")
+            status = "unfinished" if stop_reason else "complete"
+            self._save(status=status, stop_reason=stop_reason or "")
+        except InputError:
+            if not (self._failure and stop_reason):  # Else this failure is what stopped the run.
+                raise
         finally:
             with self._file_lock:
                 self._closed = True

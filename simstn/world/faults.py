@@ -49,7 +49,9 @@ class Faults:
             self._outages[element].append(scheduled)
             self._meet(scheduled)
 
-    def down(self, element: str, now_s: float, until_s: float | None = None) -> bool:
+    def down(
+        self, element: str, now_s: float, until_s: float | None = None, *, record: bool = True
+    ) -> bool:
         """Say whether the element is down now, or at any time from now to `until_s`."""
         if not self.possible:
             return False
@@ -57,7 +59,7 @@ class Faults:
         self._draw(element, until_s)
         current = self._outages[element] = [o for o in self._outages[element] if o.end_s > now_s]
         hits = [outage for outage in current if outage.start_s <= until_s]
-        for outage in hits:
+        for outage in hits if record else ():
             self._meet(outage)
         return bool(hits)
 
@@ -101,6 +103,7 @@ def _check_ends(ends: list[str], known: list[str]) -> None:
     links = ["base_station origin", "gateway origin", "gateway satellite", "satellite satellite"]
     if len(ends) == 2 and (" ".join(kinds) not in links or ends[0] == ends[1]):
         raise InputError(
-            f"faults.outages names a link between {ends[0]} and {ends[1]}, and there is none. Links "
-            "join the origin to base stations and gateways, and satellites to gateways and satellites."
+            f"faults.outages names a link between {ends[0]} and {ends[1]}, and there is none. "
+            "Links join the origin to base stations and gateways, and satellites to gateways and "
+            "to each other."
         )

@@ -136,7 +136,7 @@ def _pick_users(scenario: Scenario, sites: Floats, area: Area, notes: list[str])
         for key in ("town", "remote")
     ):
         warnings.warn(
-            "users.town and users.remote have no effect with users.file; users.count picks from it.",
+            "users.town and users.remote have no effect with users.file; use users.count.",
             SimstnWarning,
             stacklevel=2,
         )

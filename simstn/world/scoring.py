@@ -98,7 +98,7 @@ def _sinr(problem: SlotProblem, beamformers: Complexes) -> Floats:
     return received.sum(axis=1, where=own) / (received.sum(axis=1, where=~own) + problem.noise_w)
 
 
-def _excess(owner: str, used: Floats, limit: Floats, unit: str, kind: str) -> list[str]:
+def _excess(owner: str, used: np.ndarray, limit: Floats, unit: str, kind: str) -> list[str]:
     return [
         f"{owner} {index} uses {used[index]:.7g} {unit}, "
         f"over its {kind} limit of {limit[index]:.7g} {unit}"

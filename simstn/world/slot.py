@@ -102,7 +102,7 @@ class SlotProblem:
         positive = np.concatenate([self.sinr_target, self.rate_mbps, [self.noise_w]])
         if not 0 < positive.min() <= positive.max() < math.inf:
             raise InputError("sinr_target, rate_mbps and noise_w must be finite and above 0.")
-        limits = [self.ap_power_w, self.node_power_w, self.node_backhaul_mbps, [self.rho]]
+        limits = self.ap_power_w, self.node_power_w, self.node_backhaul_mbps, np.array([self.rho])
         if not np.concatenate(limits).min() >= 0:
             raise InputError(
                 "ap_power_w, node_power_w, node_backhaul_mbps and rho must be at least 0."

@@ -1,5 +1,6 @@
 """Build everything that a scenario describes, reading its files once."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -48,6 +49,8 @@ def build_world(scenario: Scenario) -> World:
             "area.latitude_deg": layout.centre_deg[0],
             "area.longitude_deg": layout.centre_deg[1],
             "base_stations.count": len(layout.base_stations),
+            "backhaul.control_mbps": scenario.backhaul.control_mbps
+            or _control_mbps(scenario, user_count),
         }
     )
     area, network = Area.around(*layout.centre_deg), Network.of(scenario)
@@ -70,6 +73,14 @@ def build_world(scenario: Scenario) -> World:
         demand=build_demand(scenario, user_count, notes),
         faults=Faults(scenario, elements),
     )
+
+
+def _control_mbps(scenario: Scenario, user_count: int) -> float:
+    """Return a rate at which reports, multicast plans and placements take at most about 10 ms."""
+    satellite, items = scenario.satellite, scenario.content.items
+    report_bytes = 8 * user_count * (scenario.base_stations.antennas + 1)
+    plan_bytes = 8 * min(user_count, items) * satellite.beams * satellite.feeds
+    return float(max(2, math.ceil((max(report_bytes, plan_bytes) + items / 8) * 8e-6 / 0.01)))
 
 
 def _constellation(scenario: Scenario, notes: list[str]) -> Constellation:

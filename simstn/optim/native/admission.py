@@ -11,6 +11,7 @@ from simstn.optim.native.pricing import STALE, users_of, worth
 from simstn.optim.native.weights import SEARCH_TOLERANCE, forget_prices, settle
 
 _TROUBLE = 0.03  # of the dearest content's worth; dearer contents share the blame for a failure
+_MOST_ADDED = 36  # APs, to mend a kick; one that needs more is cheaper to give up than to undo
 
 
 class Leeway(NamedTuple):
@@ -34,7 +35,7 @@ def make_feasible(
 
     Clusters grow past the backhaul limits only with `overload`.
     """
-    dropped = failures = 0
+    dropped = failures = added = 0
     while dropped <= leeway.spare:
         count_load(tariff, state, moves)
         for user in range(len(radio.target)):
@@ -45,7 +46,11 @@ def make_feasible(
             break
         if settle(radio, state, space, 0, tariff.power_ceiling, SEARCH_TOLERANCE) < math.inf:
             return True
-        if not _widen(radio, tariff, state, moves, overload):
+        widened = _widen(radio, tariff, state, moves, overload)
+        added += widened
+        if added > _MOST_ADDED and leeway.spare < len(radio.target):
+            break
+        if not widened:
             for _ in range(1 + failures // 8):  # Where hundreds must go, drop ever more at once.
                 dropped += _drop(state, _dearest_user(radio, state, leeway.keep), leeway)
                 failures += 1
@@ -105,16 +110,16 @@ def _add_strongest(tariff: Tariff, state: State, moves: Moves, user: int, overlo
 
 
 @kernel
-def _widen(radio: Radio, tariff: Tariff, state: State, moves: Moves, overload: bool) -> bool:
-    """Give each user of the contents in trouble one more AP; say whether any was left."""
-    dearest, widened = 0.0, False
+def _widen(radio: Radio, tariff: Tariff, state: State, moves: Moves, overload: bool) -> int:
+    """Give each user of the contents in trouble one more AP; return how many were added."""
+    dearest, widened = 0.0, 0
     for content in range(len(tariff.charge)):
         dearest = max(dearest, worth(radio, tariff, state, content))
     for content in range(len(tariff.charge)):
         if not worth(radio, tariff, state, content) < _TROUBLE * dearest:
             for user in users_of(tariff, content):
                 if state.admitted[user]:
-                    widened |= _add_strongest(tariff, state, moves, user, overload)
+                    widened += _add_strongest(tariff, state, moves, user, overload)
     return widened
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from simstn.optim.jit import kernel
 from simstn.optim.native.layout import Moves, State, Tariff
-from simstn.optim.native.pricing import leaves
+from simstn.optim.native.pricing import FEW_APS, leaves
 
 
 class Move(NamedTuple):
@@ -82,10 +82,13 @@ def _hopeful_cost(tariff: Tariff, moves: Moves, move: Move, power: float) -> flo
 
     The estimate holds the other groups still. They adapt, the more so the harder they are hit,
     and a try is cheap, so a rise counts for about its square root. A plain drop counts least.
+    Among many APs, replacing a whole cluster is a long shot with many forms, so it gets less.
     """
     change = moves.change[move.content, move.leaving, move.joining]
     dropping = move.joining == len(tariff.ap_node)
-    if change > 0.0:
+    if change > 0.0 and move.leaving > len(tariff.ap_node) > FEW_APS:
+        change *= 0.6
+    elif change > 0.0:
         change *= (0.25 if dropping else 0.6) / math.sqrt(1.0 + 5.0 * change / power)
     return change if dropping else change + tariff.rho * tariff.charge[move.content, move.joining]
 

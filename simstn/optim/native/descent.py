@@ -23,12 +23,14 @@ def descend(radio: Radio, tariff: Tariff, states: States, space: Workspace, move
     state, trial, home = states.current, states.trial, fingerprint(states.anchor)
     power = measure_power(radio, state, space.balance)
     merit = power + backhaul_merit(tariff, state, moves)
+    failures = 0  # in a row; the estimates are then no longer worth following
     while True:
         # The second term keeps the gain above rounding when backhaul dwarfs the power.
         least_gain = _LEAST_GAIN * power + 1e-14 * merit
         price_moves(radio, tariff, state, space, moves)
         move, partner = choose_moves(tariff, state, moves, power, -least_gain)
-        if move.content < 0:
+        if move.content < 0 or failures > 20 + len(moves.locked):
+            failures = 0
             if unlock(moves):
                 continue
             return merit
@@ -46,6 +48,7 @@ def descend(radio: Radio, tariff: Tariff, states: States, space: Workspace, move
         ceiling = min(aim - backhaul, tariff.power_ceiling)
         found = settle(radio, trial, space, first, ceiling, SEARCH_TOLERANCE)
         moves.memo_key[memo], moves.memo_merit[memo] = key, min(aim, found + backhaul)
+        failures = 0 if found < math.inf else failures + 1
         if found < math.inf:
             mark_changes(trial, state, moves)
             copy_state(trial, state)

@@ -103,6 +103,7 @@ class Balance(NamedTuple):
     price_scale: Floats  # (G,)
     gap: Floats  # (G,) what it would cost to serve each group's worst user
     used: Floats  # (A + K,) power under each limit
+    sweeps: Ints  # (1,) made so far: the measure of work
     stride: Floats  # (A + K,) signed step of each surcharge
 
 
@@ -232,6 +233,7 @@ def workspace(problem: ReducedProblem) -> Workspace:
             price_scale=np.zeros(groups),
             gap=np.zeros(groups),
             used=np.zeros(limits),
+            sweeps=np.zeros(1, np.int64),
             stride=np.zeros(limits),
         ),
     )

@@ -17,6 +17,7 @@ from simstn.optim.native.layout import Moves, Radio, State, Tariff, Workspace
 from simstn.optim.native.multicast import least_power, times
 
 STALE = -1.0
+FEW_APS = 8  # With no more than these, even long shots are cheap enough to try.
 _DRIFT = 0.1  # a content is priced again once its worth has changed by this share
 _TOLERANCE = 1e-2
 
@@ -173,6 +174,9 @@ def _price_group(
 ) -> None:
     content, aps = radio.group_content[group], len(tariff.ap_node)
     count, present = _focus(radio, state, space, moves, group), _group_worth(radio, state, group)
+    paid_mbps = 0.0
+    for ap in range(aps):
+        paid_mbps += tariff.charge[content, ap] if state.cluster[content, ap] else 0.0
     for leaving in range(aps + 2 if count else 0):
         for joining in range(aps + 1):
             if moves.change[content, leaving, joining] == math.inf:
@@ -182,7 +186,8 @@ def _price_group(
                 moves.senders[ap] = state.cluster[content, ap] * stays + (ap == joining)
             if leaving != aps and joining < aps:
                 bound = _power_alone(tariff, space, moves, count)
-                if bound > 2.0 * present:  # So poor a swap needs only a rough figure.
+                saved = tariff.rho * paid_mbps if leaving > aps > FEW_APS else 0.0
+                if bound > 2.0 * (present + saved):  # So poor a move needs only a rough figure.
                     moves.change[content, leaving, joining] += 2.0 * bound - present
                     continue
             value = _price_senders(radio, space, moves, moves.senders, count)

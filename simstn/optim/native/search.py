@@ -14,6 +14,8 @@ from simstn.optim.native.weights import FINAL_TOLERANCE, copy_state, settle
 
 SETTLE_ONLY = -1
 _WANDER = 1.1  # kicks start from the last solution that was within this factor of the best
+_SWEEPS_PER_KICK = 300  # several times what a kick usually takes
+_MOST_REPAIRED = 64  # streams
 
 
 @entry_point
@@ -45,6 +47,8 @@ def _explore(
     best_served, best_cost = -1, math.inf
     leeway = Leeway(users, -1)
     waiting, readmissions = 0, 12 + kicks  # the next user to offer a place again; how many times
+    allowance = _SWEEPS_PER_KICK * (kicks + 3) * min(1.0, 24 / users) ** 0.5
+    budget = math.inf
     while True:
         cost, served = _complete(radio, tariff, states, space, moves, leeway), _admitted(current)
         if cost < math.inf and (-served, cost) < (-best_served, _WANDER * best_cost):
@@ -56,6 +60,10 @@ def _explore(
             best_served, best_cost = served, cost
             copy_state(current, states.best)
 
+        # Overloaded slots make every try dear, so their search is cut short by the work done.
+        budget = min(budget, space.balance.sweeps[0] + allowance)
+        if space.balance.sweeps[0] > budget:
+            return
         copy_state(states.anchor, current)
         _copy(moves.anchor_estimates, moves.estimates)
         unlock(moves)
@@ -84,18 +92,32 @@ def _complete(
     """Take `states.current` to a local optimum within all limits; return its cost, or infinity.
 
     Backhaul limits are first only penalised, so that the descent can repair them by moving
-    streams. Only if it cannot are streams evicted, which may cost users their place.
+    streams. Only if it cannot, or there are too many, are streams evicted, which may cost users
+    their place.
     """
     state = states.current
     for attempt in range(2):
         if not make_feasible(radio, tariff, state, space, moves, leeway, attempt == 0):
             break
         mark_changes(state, states.anchor, moves)
-        cost = descend(radio, tariff, states, space, moves)
-        if cost == math.inf or count_load(tariff, state, moves) == 0.0:
-            return cost
+        if _streams_over(tariff, state, moves) <= _MOST_REPAIRED:
+            cost = descend(radio, tariff, states, space, moves)
+            if cost == math.inf or count_load(tariff, state, moves) == 0.0:
+                return cost
         evict(tariff, state, moves)
     return math.inf
+
+
+@kernel
+def _streams_over(tariff: Tariff, state: State, moves: Moves) -> float:
+    """Return roughly how many streams are over the backhaul limits."""
+    largest = 1e-300
+    for content in range(len(tariff.charge)):
+        for ap in range(len(tariff.ap_node)):
+            largest = max(
+                largest, tariff.charge[content, ap] if state.cluster[content, ap] else 0.0
+            )
+    return count_load(tariff, state, moves) / largest
 
 
 @kernel

@@ -24,7 +24,7 @@ class NativeSolver:
         self._states = layout.States(*(layout.state(problem) for _ in layout.States._fields))
         self._space, self._moves = layout.workspace(problem), layout.moves(problem)
         self.state = self._states.current
-        self.state.surcharge[:] = self.state.admitted[:] = 1
+        self.state.surcharge[:] = self.state.admitted[:] = self._states.anchor.surcharge[:] = 1
         self.state.cluster[:] = self._tariff.charge == 0
         if start is None:
             content = self._tariff.user_content
@@ -43,7 +43,7 @@ class NativeSolver:
         return self.state.weights
 
     def settle(self, channel: Complexes | None = None) -> float:
-        """Return the least power on the present clusters, or infinity; optionally on new channels."""
+        """Return the least power on the present clusters, or infinity; `channel` replaces h."""
         if channel is not None:
             self._radio.channel_re[:], self._radio.channel_im[:] = channel.real.T, channel.imag.T
         return self._run(SETTLE_ONLY)

@@ -39,6 +39,7 @@ def settle(
         if not _sweep(radio, state, space, turns, step, negligible):
             break
         negligible = 0.0
+        work.sweeps[0] += 1
         if not rebalance(radio, state, work):
             failures += 1
             hopeless = _sum_of_prices(state) > with_surcharges(radio, state, 10 * ceiling)

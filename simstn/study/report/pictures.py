@@ -4,7 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ def picture(
 ) -> Picture:
     figure, svg = Figure(figsize=size_in, layout="constrained"), io.BytesIO()
     draw(figure.add_subplot())
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "simstn", "text.usetex": False}
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "simstn", "text.usetex": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the text.
         figure.savefig(svg, format="svg", metadata={"Date": None})

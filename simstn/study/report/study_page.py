@@ -22,7 +22,7 @@ def study_page(study: Study) -> dict[str, Any]:
     headings, rows, caption = comparison(study)
     panels = _panels(study) if len(done) else []
     left_out = [
-        f"Only the first {most} of {count} {what} are shown; summary.csv has them all."
+        f"Only the first {most} of {count} {what} are shown; summary.csv has all."
         for most, count, what in (
             (_MOST_ROWS, len(rows), "rows"),
             (_MOST_PANELS, len(panels), "panels"),
@@ -33,7 +33,7 @@ def study_page(study: Study) -> dict[str, Any]:
     return {
         "title": study.folder.name,
         "warning": unfinished if len(done) < len(runs) else None,
-        "size": f"{len(runs):,} runs: {len(rows):,} settings with {runs['seed'].nunique():,} seeds.",
+        "size": f"{len(runs):,} runs: {len(rows):,} settings, {runs['seed'].nunique():,} seeds.",
         "headings": headings,
         "rows": rows[:_MOST_ROWS],
         "key_count": len(study.keys),

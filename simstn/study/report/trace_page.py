@@ -77,6 +77,7 @@ def _map(trace: Trace) -> dict[str, Any]:
     centre, half = mapper.town_km(first.users)
     return {
         "stride": stride,
+        "first": warmup_slots(trace) // stride,
         "slot_s": scenario.time.slot_s,
         "stations": _numbers(mapper.stations, 3),
         "gateways": _numbers(mapper.gateways[:500], 0),

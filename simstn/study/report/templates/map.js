@@ -139,5 +139,5 @@
     timer = timer ? clearInterval(timer) : setInterval(byId("next").onclick, 250);
     byId("play").textContent = timer ? "Pause" : "Play";
   };
-  show(0);
+  show(data.first);
 })();
