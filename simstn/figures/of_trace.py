@@ -46,19 +46,19 @@ def time_series(trace: Trace, metric: str = "cost", ax: Axes | None = None) -> A
     )
 
     entries: list[tuple[Any, str]] = []
-    full_height: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "linewidth": 0}
+    full_height: dict[str, Any] = {"transform": ax.get_xaxis_transform()}
     if warmup := warmup_slots(trace):
         entries.append(
             (
                 ax.broken_barh(
-                    [(0, warmup * slot_s)], (0, 1), color="0.93", zorder=0, **full_height
+                    [(0, warmup * slot_s)], (0, 1), facecolor="0.93", zorder=0, **full_height
                 ),
                 "Warm-up",
             )
         )
     if len(handovers := trace.read("handovers/slot")):
         top = 1.0 if len(handovers) <= _MOST_MARKS else 0.04
-        marks = ax.vlines(handovers * slot_s, 0, top, "k", ":", **full_height | {"linewidth": 0.7})
+        marks = ax.vlines(handovers * slot_s, 0, top, "k", ":", linewidth=0.7, **full_height)
         entries.append((marks, "Handover"))
     starts_s, ends_s = trace.read("faults/start_s"), trace.read("faults/end_s")
     if len(starts_s):
@@ -136,7 +136,8 @@ def message_timeline(trace: Trace, slot: int = 0, ax: Axes | None = None) -> Axe
             index = kinds.index(kind.decode().removeprefix("handover_"))
             height = nodes.index(node) + (index - 3) / 8.5
             sent_ms, arrived_ms = 1000 * (np.array([sent_s, arrived_s]) - slot * time.slot_s)
-            look = style.line(index) | {"linestyle": "-", "markersize": 3, "markevery": [1]}
+            look = style.line(index)
+            look.update(linestyle="-", markersize=3, markevery=[1])
             (handles[kinds[index]],) = ax.plot([sent_ms, arrived_ms], [height] * 2, **look)
             if outcome not in (b"arrived", b"in_flight"):
                 (handles["lost"],) = ax.plot(sent_ms, height, "x", color=style.RED, markersize=5)

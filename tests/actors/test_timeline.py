@@ -1,0 +1,188 @@
+import numpy as np
+import pytest
+
+import simstn
+from simstn.actors.cache import Cache
+from simstn.trace.audit import audit
+from simstn.trace.schema import NodeState
+from simstn.world import geometry
+from tests import support
+from tests.support import QUICK
+
+
+class BothSend:
+    """One beam and the base station send the only group."""
+
+    def plan(self, view):
+        return simstn.DeliveryPlan(view.beam_centers_deg, np.full((1, 2), 0.1))
+
+
+class StationHolds:
+    def place(self, view):
+        return {1: [0]}
+
+
+TINY = {
+    "users": {"town": 1, "remote": 0, "town_radius_km": 0.0},
+    "satellite": {"beams": 1, "feeds": 1, "cache_share": 0.0},
+    "base_stations": {"count": 1, "antennas": 1, "cache_share": 1.0},
+    "content.items": 1,
+}
+
+
+def test_one_slots_whole_message_sequence():
+    trace = support.run(1, TINY, delivery=BothSend(), cache=StationHolds())
+    satellite = f"satellite_{trace.read('slots/satellite_id')[0, 0]}"
+    range_m = geometry.length(
+        trace.read("slots/satellite_ecef_m")[0, 0] - trace.read("network/gateway_ecef_m")[0]
+    )
+
+    def near(size):  # 2 Mbit/s, then 10 ms
+        return size * 8 / 2e6 + 0.01
+
+    def far(size):  # and two trunk links of 1000 Mbit/s, and the way up
+        return near(size) + 2 * size * 8 / 1e9 + range_m / 299_792_458
+
+    planned = far(40)
+    fill_asked, fill_sent = near(33), 2 * near(33)
+    near_plan, far_plan = planned + near(48), planned + far(56)
+    near_stream, far_stream = near_plan + near(36), far_plan + far(36)
+    # The fill has all 20 Mbit/s until the stream takes 4 of them.
+    filled = near_stream + (4 - 20 * (near_stream - fill_sent)) / 16 + 0.01
+    station = "base_station_0"
+    expected = [
+        ("report", satellite, "origin", 40, 0, far(40)),
+        ("report", station, "origin", 48, 0, near(48)),
+        ("placement", "origin", station, 33, 0, fill_asked),
+        ("fill_request", station, "origin", 33, fill_asked, fill_sent),
+        ("plan", "origin", satellite, 56, planned, far_plan),
+        ("plan", "origin", station, 48, planned, near_plan),
+        ("fill", "origin", station, 500_000, fill_sent, filled),
+        ("stream_request", station, "origin", 36, near_plan, near_stream),
+        ("stream_request", satellite, "origin", 36, far_plan, far_stream),
+        ("stream", "origin", station, 500_000, near_stream, near_stream + 0.01),
+        ("stream", "origin", satellite, 500_000, far_stream, far_stream + far(0)),
+    ]
+    found = trace.messages()[["kind", "source", "destination", "size_bytes", "sent_s", "arrived_s"]]
+    assert [tuple(row) for row in found.to_numpy()] == [
+        pytest.approx(row, abs=1e-9) for row in expected
+    ]
+    assert trace.read("slots/backhaul_mbps").tolist() == [8]
+
+
+def test_a_fill_takes_hold_at_the_first_slot_after_it_has_arrived():
+    # 4 Mbit at the 1.5 Mbit/s that the stream leaves, less a head start: 2.6 s.
+    trace = support.run(
+        5, TINY | {"base_stations.backhaul_mbps": 5.5}, delivery=BothSend(), cache=StationHolds()
+    )
+    assert trace.read("slots/group_cached")[:, 0, 1].tolist() == [False, False, False, True, True]
+    assert trace.read("slots/backhaul_mbps").tolist() == [8, 8, 8, 4, 4]
+
+
+def test_an_old_content_stays_until_its_replacement_has_arrived():
+    cache = Cache()
+    assert cache.want(frozenset({1, 2})) == [1, 2]
+    cache.receive(1), cache.receive(2)
+    assert (cache.held, cache.commit()) == (set(), ([], [1, 2]))
+    assert cache.want(frozenset({3, 4})) == [3, 4]
+    cache.receive(4), cache.receive(9)
+    assert cache.commit() == ([2], [4])
+    cache.want(frozenset())
+    assert cache.commit() == ([1, 4], [])
+
+
+def test_with_defaults_a_slot_equals_the_static_model(default_trace):
+    messages = default_trace.messages()
+    assert set(messages["outcome"]) == {"arrived"}
+    planned = default_trace.table("rounds").groupby("slot")["cost"].min()
+    assert default_trace.read("slots/cost") == pytest.approx(planned, rel=1e-9)
+    assert default_trace.requests()["latency_s"].to_numpy() == pytest.approx(1.1)
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"control.planning_s": 0.09}, "late"),
+        ({"backhaul.terrestrial_delay_s": 0.03}, "late"),  # The plan is in time, but no stream.
+        ({"backhaul.terrestrial_delay_s": 0.06}, "not_reported"),
+        ({"backhaul.loss_probability": 1.0}, "not_reported"),
+    ],
+)
+def test_late_messages_leave_users_unserved(changes, reason):
+    summary = support.run(4, changes | {"control.cache": "none", "control.effort": 0.0}).summary()
+    assert (summary["unserved"], summary["cost"]) == ({reason: 24}, 0)
+
+
+def test_cached_contents_need_only_the_plan():
+    everything = {
+        "satellite.cache_share": 1.0,
+        "base_stations.cache_share": 1.0,
+        "control.scheme": "pac",
+    }
+    assert (
+        support.run(8, everything | {"backhaul.terrestrial_delay_s": 0.03}).summary()[
+            "served_share"
+        ]
+        == 1
+    )
+
+
+def test_without_a_satellite_the_base_stations_carry_on():
+    trace = support.run(4, {"constellation.min_elevation_deg": 89.9})
+    assert (trace.read("slots/satellite_id") == -1).all()
+    assert (trace.read("slots/node_state")[:, 0] == NodeState.NONE_IN_VIEW).all()
+    assert trace.read("slots/served").mean(axis=0).tolist() == [1] * 9 + [0] * 3
+    assert trace.summary()["unserved"] == {"no_satellite": 6}
+    assert audit(trace).passed
+
+
+@pytest.mark.parametrize("period", [10, 1000])  # at a period's start, and when a satellite sets
+def test_each_satellite_has_its_own_cache_which_a_prefetch_fills(period):
+    changes = QUICK | {
+        "time.slot_s": 20.0,
+        "time.cache_period_slots": period,
+        "time.warmup_slots": 0,
+    }
+    for handover, ready in (("prefetched", True), ("cold", False)):
+        trace = support.run(25, changes | {"satellite.handover": handover})
+        first = trace.table("handovers").iloc[0]
+        caches = trace.table("caches").query(f"name == 'satellite_{first['to_id']}'")
+        assert caches["slot"].tolist() == [first["slot"] + (not ready)] * 2
+        assert (first["slot"] % period == 0) == (period == 10)
+        assert trace.summary()["handover_fill_mbit"] >= 2 * 4 * 20
+        assert audit(trace).passed
+
+
+def test_several_satellites_serve_at_once():
+    trace = support.run(4, {"satellite.count": 2, "users.remote": 6, "control.effort": 0.1})
+    assert trace.read("network/ap_node").tolist() == [0, 0, 1, 1, 2, 3, 4, 5]
+    assert trace.read("slots/beam_center_deg").shape == (4, 4, 2)
+    sending = trace.read("slots/group_sent").any(axis=(0, 1))
+    assert sending[:2].any() and sending[2:4].any()
+    assert audit(trace).passed
+
+
+@pytest.mark.parametrize("slot_s", [0.1, 0.03, 0.3])
+def test_slots_shorter_than_their_planning_overlap_safely(slot_s):
+    trace = support.run(25, {"time.slot_s": slot_s, "control.effort": 0.0, "control.cache": "pac"})
+    assert trace.summary()["served_share"] == 1
+    assert trace.read("slots/time_s") == pytest.approx(np.arange(25) * slot_s)
+    assert audit(trace).passed
+
+
+def test_queued_requests_are_tried_oldest_first_until_patience_ends():
+    changes = {"requests": {"arrivals": "poisson", "rate_per_s": 1.5, "patience_s": 2.5}}
+    trace = support.run(30, QUICK | changes | {"constellation.min_elevation_deg": 89.9})
+    requests = trace.requests()
+    served = requests.query("outcome == 'served'")
+    assert served["latency_s"].between(1.1, 2.5 + 1.1).all()
+    assert (
+        served.assign(end_s=served["arrival_s"] + served["latency_s"])
+        .groupby("user")["end_s"]
+        .diff()
+        .dropna()
+        > 0.99
+    ).all()
+    assert requests["attempts"].sum() == (trace.read("slots/request") >= 0).sum()
+    assert requests["attempts"].max() == 3
+    assert {"expired", "no_satellite"} <= set(requests["reason"])

@@ -1,0 +1,103 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import h5py
+import pandas as pd
+import pytest
+
+import simstn
+from tests.support import cli
+
+
+def test_run_prints_strict_json_and_picks_fresh_names(tmp_path):
+    arguments = ["run", "--slots", 2, "--seed", 4, "--scheme", "pac", "--set", "control.rho=inf"]
+    first = cli(
+        *arguments,
+        "--json",
+        "--set",
+        "requests.arrivals=poisson",
+        "--set",
+        "requests.rate_per_s=0",
+        cwd=tmp_path,
+    )
+    summary = json.loads(first.stdout, parse_constant=pytest.fail)
+    assert (summary["slots"], summary["cost"], summary["served_share"]) == (2, 0, None)
+    assert "2/2 slots" in first.stderr
+    second = cli(*arguments, cwd=tmp_path)
+    assert "Mbit/s" in second.stdout and "100.0% of 12 requests" in second.stdout
+    assert sorted(path.name for path in tmp_path.iterdir()) == [summary["trace"], "run-002.h5"]
+    assert simstn.open_trace(tmp_path / "run-002.h5").attributes["seed"] == 4
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["run", "--set", "time.slot=3"], "Did you mean 'time.slots'"),
+        (["run", "--set", "slots"], "section.key=value"),
+        (["run", "absent.toml"], "absent.toml"),
+        (["run", "-o", "taken.h5"], "--force"),
+        (["run", "-o", "no/folder.h5"], "no folder"),
+        (["init", "taken.h5"], "--force"),
+        (["audit", "taken.h5"], "not an HDF5 file"),
+        (["export", "taken.h5", "-o", "taken.h5", "--force"], "also an input"),
+        (["report", ".", "-o", "page.html"], "study.json"),
+    ],
+)
+def test_bad_input_exits_with_2_and_no_traceback(tmp_path, arguments, words):
+    (tmp_path / "taken.h5").write_text("mine")
+    done = cli(*arguments, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert words in done.stderr and "Traceback" not in done.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_policys_failure_shows_only_its_own_traceback(tmp_path):
+    source = "class Buggy:\n def place(self, view): return {0: [1 // (10 - view.slot)]}\n"
+    (tmp_path / "mine.py").write_text(
+        source + "class Greedy:\n def place(self, view): return {0: range(3)}"
+    )
+    buggy = cli("run", "--delivery", "mrt", "--cache", "mine:Buggy", cwd=tmp_path)
+    assert buggy.returncode == 1 and buggy.stderr.count('File "') == 1
+    assert all(words in buggy.stderr for words in ('mine.py", line 2', "in slot 10", "run-001.h5"))
+    greedy = cli("run", "--cache", "mine.py:Greedy", cwd=tmp_path)
+    assert (
+        greedy.returncode == 2
+        and "cache limit" in greedy.stderr
+        and "Traceback" not in greedy.stderr
+    )
+
+
+def test_audit_and_export(default_trace, tmp_path):
+    shutil.copy(default_trace.path, tmp_path / "t.h5")
+    assert cli("audit", "t.h5", cwd=tmp_path).returncode == 0
+    assert cli("export", "t.h5", "-o", "t.csv", cwd=tmp_path).returncode == 0
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "t.csv"), default_trace.slots())
+    with h5py.File(tmp_path / "t.h5", "r+") as file:
+        file["slots/beamformer"][3, 0, 0] += 0.01
+    failed = cli("audit", "t.h5", cwd=tmp_path)
+    assert failed.returncode == 1 and "slot 3:" in failed.stdout
+
+
+def test_policies_and_version(tmp_path):
+    listed = cli("policies", cwd=tmp_path).stdout.split()
+    assert {
+        "paper",
+        "pac",
+        "fbd",
+        "ucd",
+        "priced",
+        "zf",
+        "mrt",
+        "none",
+        "random",
+        "lru",
+        "lfu",
+    } <= {*listed}
+    assert cli("--version", cwd=tmp_path).stdout == f"simstn {simstn.__version__}\n"
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys, simstn.cli; print({'numpy', 'numba', 'pydantic'} & {*sys.modules})"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

@@ -1,0 +1,130 @@
+import sys
+
+import gurobipy
+import numpy as np
+import pytest
+
+from simstn import SimstnWarning, SlotProblem, SolverError, power_lower_bound, solve_slot
+from simstn.optim.linear import linear_beamformers
+from tests import support
+from tests.support import SLOTS, assert_honest, random_slot, slot
+
+
+@pytest.fixture
+def licence():
+    try:
+        gurobipy.Env(params={"OutputFlag": 0}).dispose()
+    except gurobipy.GurobiError:
+        pytest.skip("Gurobi has no valid licence here")
+
+
+@pytest.fixture(params=["cvxpy", "gurobi"])
+def method(request):
+    if request.param == "gurobi":
+        request.getfixturevalue("licence")
+    return request.param
+
+
+def test_one_user_in_closed_form(method):
+    problem = slot([[3, 4j, 0.1, 0]], [0], 2, rho=1.0)
+    assert solve_slot(problem, method).cost == pytest.approx(4 + 0.5 / 25, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"rho": 0.02}, {"rho": np.inf}, {"rho": 0.001, "node_backhaul_mbps": [4, 4, 4]}]
+)
+def test_the_back_ends_agree_with_native(method, changes):
+    problem = random_slot(3, **changes)
+    solution = solve_slot(problem, method)
+    assert_honest(problem, solution)
+    assert solution.served.all()
+    assert 0.999 <= solution.cost / solve_slot(problem).cost <= 1.1
+
+
+@pytest.mark.parametrize(
+    ("problem", "served"),
+    [
+        (slot(np.ones((3, 1)), [0, 1, 2]), 2),
+        (slot([[1, 1], [0, 0]], [0, 0]), 1),
+        (slot(np.eye(2), [0, 1], node_backhaul_mbps=[0, 4]), 1),
+        (slot(np.ones((2, 1)), [0, 1], node_backhaul_mbps=[4]), 1),
+        (slot([[1e5, 0], [1, 1]], [0, 1]), 2),
+        (slot(np.zeros((0, 2)), []), 0),
+    ],
+)
+def test_awkward_slots(method, problem, served):
+    solution = solve_slot(problem, method)
+    assert_honest(problem, solution)
+    assert solution.served.sum() == served
+
+
+def test_a_run_can_use_another_back_end(method):
+    small = {"users.town": 1, "users.remote": 1, "control.delivery": "fbd", "control.cache": "none"}
+    other, native = (
+        support.run(1, small | {"control.solver": name}) for name in (method, "native")
+    )
+    assert other.attributes["solver"] == method
+    assert other.summary()["cost"] == pytest.approx(native.summary()["cost"], rel=0.01)
+
+
+def test_gurobi_says_when_it_runs_out_of_time(licence):
+    problem = SlotProblem.load(SLOTS / "paper-03.json")
+    with pytest.warns(SimstnWarning, match="time limit"):
+        solution = solve_slot(problem, "gurobi", time_limit_s=0.3)
+    assert solution.hit_time_limit
+    assert_honest(problem, solution)
+    assert solution.served.any()
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [("NO_LICENSE", "missing or expired"), ("SIZE_LIMIT_EXCEEDED", "200 variables")],
+)
+def test_gurobis_refusals_name_the_cause_and_the_alternative(monkeypatch, code, words):
+    def refuse(**_):
+        raise gurobipy.GurobiError(getattr(gurobipy.GRB.Error, code), "refused")
+
+    monkeypatch.setattr(gurobipy, "Env", refuse)
+    with pytest.raises(SolverError, match=f"{words}.*native"):
+        solve_slot(random_slot(1), "gurobi")
+
+
+def test_without_gurobi_only_those_who_ask_for_it_notice(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gurobipy", None)
+    assert solve_slot(random_slot(1)).served.all()
+    with pytest.raises(SolverError, match="pip install gurobipy"):
+        solve_slot(random_slot(1), "gurobi")
+
+
+def test_the_bound_in_closed_forms():
+    assert power_lower_bound(slot([[3, 4j]], [0])) == pytest.approx(0.5 / 25, rel=1e-6)
+    assert power_lower_bound(slot([[3, 4j]], [0]), [[True, False]]) == pytest.approx(
+        0.5 / 9, rel=1e-6
+    )
+    assert power_lower_bound(slot(np.ones((2, 1)), [0, 1])) == pytest.approx(2, rel=1e-6)
+    limited = slot([[2, 1]], [0], sinr_target=[9.0], ap_power_w=[1.0, 100.0])
+    assert power_lower_bound(limited) == pytest.approx(2, rel=1e-6)
+    assert power_lower_bound(slot(np.ones((3, 1)), [0, 1, 2])) == np.inf
+    assert power_lower_bound(slot([[1, 0]], [0]), [[False, True]]) == np.inf
+
+
+def test_linear_precoders_are_what_their_names_say():
+    problem = random_slot(
+        5,
+        users=2,
+        groups=2,
+        aps=1,
+        antennas=3,
+        sinr_target=[1e4, 1e4],
+        ap_power_w=[1e9],
+        node_power_w=[1e9],
+    )
+    heard = abs(problem.channel.conj() @ linear_beamformers(problem, nulling=True).T) ** 2
+    assert np.diag(heard) == pytest.approx(1e4, rel=1e-2)
+    assert max(heard[0, 1], heard[1, 0]) < 1e-2
+    weights = linear_beamformers(problem.updated(sinr_target=[0.1, 0.1]), nulling=False)
+    for row, channel in zip(weights, problem.channel, strict=True):
+        assert abs(np.vdot(channel, row)) == pytest.approx(
+            np.linalg.norm(channel) * np.linalg.norm(row)
+        )
+        assert row.any()

@@ -1,0 +1,89 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from simstn import solve_slot
+from simstn.optim import assignment
+from simstn.optim.forecast import PopularityForecast
+from simstn.optim.placement import best_for_clusters, place_from_history
+from tests.support import random_slot, slot
+
+
+def test_a_node_keeps_what_it_sent_most_and_fills_up_with_what_it_has():
+    rates = {"rate_mbps": [1, 3, 1, 1], "sinr_target": np.ones(4), "cached": np.zeros((4, 2), bool)}
+    problems = [slot([[1, 1]], [0], group_content=[content], **rates) for content in (0, 0, 1)]
+    present = np.array([[0, 0], [0, 0], [0, 0], [1, 1]], dtype=bool)
+    cached = best_for_clusters(problems, [np.array([[True, False]])] * 3, present, [1, 1])
+    assert np.argwhere(cached.T).tolist() == [[0, 1], [1, 3]]
+
+
+def test_a_backhaul_limit_overrules_the_most_sent():
+    library = {"rate_mbps": [4] * 3, "sinr_target": np.ones(3), "cached": np.zeros((3, 1), bool)}
+    wishes = [[0], [0], [0], [1, 2], [1]]
+    problems = [
+        slot(
+            np.ones((len(w), 1)),
+            list(range(len(w))),
+            group_content=w,
+            node_backhaul_mbps=[4],
+            **library,
+        )
+        for w in wishes
+    ]
+    cached = best_for_clusters(
+        problems, [np.ones((len(w), 1), bool) for w in wishes], library["cached"], [1]
+    )
+    assert cached.ravel().tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_placement_from_history_is_near_brute_force(seed):
+    stale = np.array([[0, 0], [0, 0], [1, 1]], dtype=bool)  # holds a content that nobody wants
+    library = {"rate_mbps": [4] * 3, "sinr_target": [0.5] * 3, "cached": stale}
+    problems = [random_slot(10 * seed + k, users=2, aps=2, **library) for k in range(4)]
+
+    def cost(cached):
+        return sum(solve_slot(problem.updated(cached=cached)).cost for problem in problems)
+
+    found = place_from_history(
+        problems, [solve_slot(p) for p in problems], [1, 1], lambda p, _: solve_slot(p)
+    )
+    every = [np.arange(3)[:, None] == pair for pair in itertools.product(range(3), repeat=2)]
+    assert (found.sum(axis=0) <= 1).all()
+    assert cost(found) < 0.5 * cost(stale)
+    assert cost(found) <= min(map(cost, every)) + 0.1 * cost(stale)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_assignment_against_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    odds, alone = rng.random((4, 2)), rng.random((3, 2))
+
+    def saving(mask):
+        return np.sqrt(alone[[bool(mask >> node & 1) for node in range(3)]].sum(axis=0))
+
+    def value(masks):
+        fits = all(
+            sum(mask >> node & 1 for mask in masks) <= size for node, size in enumerate([2, 1, 1])
+        )
+        return (
+            sum(row @ saving(mask) for row, mask in zip(odds, masks, strict=True)) if fits else -1
+        )
+
+    best = max(map(value, itertools.product(range(8), repeat=4)))
+    assert value(assignment.assign(odds, saving, [2, 1, 1], [0] * 4)) == pytest.approx(
+        best, rel=1e-4
+    )
+    assert value(assignment._by_exchanges(odds, saving, [2, 1, 1], [0] * 4)) > 0.9 * best
+
+
+def test_the_forecast_settles_and_then_follows_a_jump():
+    rng, forecast = np.random.default_rng(0), PopularityForecast(5)
+    shares = np.array([0.5, 0.2, 0.15, 0.1, 0.05])
+    for _ in range(400):
+        forecast.observe(rng.choice(5, 12, p=shares))
+    assert forecast.shares() == pytest.approx(shares, abs=0.03)
+    for _ in range(20):
+        forecast.observe(rng.choice(5, 12, p=shares[::-1]))
+    assert forecast.shares() == pytest.approx(shares[::-1], abs=0.1)

@@ -1,0 +1,179 @@
+import numpy as np
+import pymap3d
+import pytest
+
+import simstn
+from simstn.optim.prices import BeamDescent
+from simstn.policies import registry
+from simstn.trace.audit import audit
+from simstn.trace.replay import CacheReplay
+from tests import support
+
+
+def first_view(changes=None):
+    views = []
+
+    class Spy:
+        def plan(self, view):
+            views.append(view)
+            return simstn.DeliveryPlan(
+                view.beam_centers_deg, view.solve(view.problem()).beamformers
+            )
+
+    support.run(1, changes, delivery=Spy())
+    return views[0]
+
+
+def held_in(trace, slot):
+    return CacheReplay(trace).at(slot, trace.read("slots/satellite_id")[slot])
+
+
+@pytest.mark.parametrize(
+    ("delivery", "cache"),
+    [
+        ("paper", "paper"),
+        ("priced", "priced"),
+        ("ucd", "ucd"),
+        ("fbd", "lru"),
+        ("zf", "lfu"),
+        ("mrt", "fbd"),
+    ],
+)
+def test_built_in_policies_hold_on_awkward_slots(delivery, cache):
+    assert len(simstn.check_policy(delivery=delivery, cache=cache)) == 20
+
+
+def test_all_schemes_meet_the_same_world():
+    traces = [
+        support.run(12, {"control.scheme": name, "control.effort": 0.1})
+        for name in registry.SCHEMES
+    ]
+    for trace in traces:
+        assert audit(trace).passed
+        assert np.array_equal(trace.read("slots/request"), traces[0].read("slots/request"))
+        assert np.array_equal(
+            trace.read("slots/channel")[..., 16:], traces[0].read("slots/channel")[..., 16:]
+        )
+    _, pac, fbd, ucd, _ = traces
+    assert held_in(pac, 5) == [{0, 1}, {0}, {0}, {0}, {0}]
+    assert (ucd.read("slots/user_group") == np.arange(12)).all()
+    assert held_in(ucd, 5) == held_in(ucd, 11)
+    below_deg = np.column_stack(
+        pymap3d.ecef2geodetic(*fbd.read("slots/satellite_ecef_m")[:, 0].T)[:2]
+    )
+    assert fbd.read("slots/beam_center_deg")[:, 1] == pytest.approx(below_deg)
+
+
+def test_lru_and_lfu_follow_their_definitions():
+    changes = support.QUICK | {"users.town": 1, "users.remote": 0, "control.history_slots": 10}
+    lru, lfu = (support.run(35, changes, cache=name) for name in ("lru", "lfu"))
+    asked = lru.read("slots/request")[:30, 0].tolist()
+    assert held_in(lru, 34)[0] == set(list(dict.fromkeys(asked[::-1]))[:2])
+    counts = np.bincount(asked, minlength=10)
+    assert sorted(counts[list(held_in(lfu, 34)[0])]) == sorted(counts)[-2:]
+
+
+def test_whales_find_a_lone_user_and_never_do_worse():
+    view = first_view(
+        {"users.town": 0, "users.remote": 1, "satellite.beams": 1, "base_stations.count": 0}
+    )
+    astray = view.user_positions_deg + 1.5
+    plan = simstn.DeliveryPlan(astray, view.solve(view.problem(astray)).beamformers)
+    found = simstn.steer_beams(view, plan, np.random.default_rng(0))
+    assert found == pytest.approx(view.user_positions_deg, abs=0.02)
+
+    view = first_view()
+    plan = simstn.DeliveryPlan(view.beam_centers_deg, view.solve(view.problem()).beamformers)
+    for seed in range(5):
+        moved = simstn.steer_beams(view, plan, np.random.default_rng(seed))
+        after = view.score(simstn.DeliveryPlan(moved, plan.beamformers))
+        assert after.served.all()
+        assert np.log1p(after.sinr).sum() >= np.log1p(view.score(plan).sinr).sum() - 1e-6
+
+
+@pytest.mark.parametrize(
+    ("p1", "p2", "r2", "expected"),
+    [
+        (0.7, 0.0, 0.6, 1 + 2 * np.exp(0.5) * np.cos(np.pi)),  # [22], r3 = 0.5
+        (0.2, 0.0, 0.0, 0.5 + 1.9640276 * abs(0.6 * 0.5 - 3)),  # [25]
+        (0.2, 0.5, 0.6, 1 - 0.3928055 * abs(0.6 * 1 - 3)),  # [21]
+        (0.2, 0.95, 0.6, 3 + 1 / (2.5 * np.pi)),  # [24], r4 = 2.5 pi
+    ],
+)
+def test_each_of_the_four_moves(monkeypatch, p1, p2, r2, expected):
+    from simstn.optim.native import whales
+
+    monkeypatch.setattr(whales, "_approach", whales._approach.py_func)
+    draws = np.tile([0.3, r2, p1, p2, 0.75, 0.625, 0.9], (10, 2, 1))  # x = 1.9640276 in iteration 1
+    pod = whales.Pod(np.array([[3.0], [0.5]]), np.array([1.0]), draws, 100.0, 1.0)
+    whales._swim.py_func(pod, 0, 1)
+    assert pod.whales[0, 0] == pytest.approx(expected)
+
+
+def test_rounds_are_recorded_and_the_best_is_kept():
+    options = {"control.delivery_options": {"rounds": 4, "random_start": 1}}
+    trace = support.run(3, options)
+    rounds = trace.table("rounds")
+    assert rounds["round"].tolist() == [1, 2, 3, 4] * 3
+    assert trace.read("slots/cost") == pytest.approx(rounds.groupby("slot")["cost"].min())
+    assert trace.attributes["delivery_parameters"]["rounds"] == 4
+
+
+def test_the_priced_gradient_is_the_slope_of_the_least_power():
+    view = first_view({"seed": 2})
+    problem, area = view.problem(), view._briefing.area
+    solution = view.solve(problem)
+    descent = BeamDescent(problem, solution.beamformers, solution.served, view._channels, area)
+    offsets_deg = area.offsets_deg(view.beam_centers_deg).ravel() + 0.2
+    gradient = descent._evaluate(offsets_deg)[1]
+    ends = [
+        [descent._evaluate(offsets_deg + step * side)[0] for side in (1, -1)]
+        for step in 0.05 * np.eye(4)
+    ]
+    assert np.abs(gradient).max() > 0.02
+    assert gradient == pytest.approx(-np.diff(ends).ravel() / 0.1, abs=0.1 * np.abs(gradient).max())
+
+
+def test_priced_beats_paper():
+    changes = {
+        "satellite.cache_share": 0.3,
+        "base_stations.cache_share": 0.3,
+        "time.warmup_slots": 30,
+        "seed": 77,
+    }
+    paper, priced = (
+        support.run(80, changes | {"control.scheme": name}).summary()
+        for name in ("paper", "priced")
+    )
+    assert priced["served_share"] >= paper["served_share"]
+    assert priced["cost"] < 0.95 * paper["cost"]
+
+
+def test_priced_follows_a_jump_in_popularity():
+    changes = support.QUICK | {
+        "content.shuffle_period_slots": 60,
+        "content.head_request_share": 0.9,
+        "seed": 1,
+    }
+    changes |= {"content.items": 20, "content.head_share": 0.1}
+    trace = support.run(80, changes, cache="priced")
+    requests = trace.read("slots/request")
+    before, after = (
+        set(np.bincount(part.ravel()).argsort()[-2:]) for part in (requests[:60], requests[60:])
+    )
+    assert not before & after
+    for favourites, slot in ((before, 59), (after, 79)):
+        assert sum(len(favourites & held) for held in held_in(trace, slot)) >= 8
+
+
+def test_priced_fills_the_cache_of_a_node_without_backhaul_to_spare():
+    changes = {
+        "satellite.backhaul_mbps": 4.0,
+        "base_stations.backhaul_mbps": 4.0,
+        "control.effort": 0.1,
+    }
+    served = {
+        name: support.run(40, changes, cache=name).summary()["served_share"]
+        for name in ("none", "priced")
+    }
+    assert served["priced"] > served["none"]

@@ -1,0 +1,80 @@
+"""The manual's examples run as they are written.
+
+A block that starts with a file's name in a comment is saved as that file. Other Python blocks of a
+page run as one script, and `sh` blocks line by line. `bash` blocks install or need other machines.
+"""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+import simstn
+from simstn.study.plan import read_study
+from tests import support
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(read(page))], ids=lambda page: page.stem
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for language, code in BLOCK.findall(read(page)):
+        if named := re.match(r"# (\w+\.\w+)\n", code):
+            (tmp_path / named[1]).write_text(code)
+        elif language == "python":
+            exec(compile(code, page, "exec"), namespace)
+        else:
+            for line in code.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                done = support.cli(*arguments, cwd=tmp_path)
+                assert (program, done.returncode) == ("simstn", 0), done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_tables_are_current_and_links_lead_somewhere(page):
+    refreshed = runpy.run_path(str(ROOT / "docs" / "tables.py"))["refreshed"]
+    assert refreshed(read(page)) == read(page), "Run: python docs/tables.py"
+    for target in re.findall(r'(?:\]\(|src=")(?!http)([^)"]+)', read(page)):
+        path, _, anchor = target.partition("#")
+        linked = page.parent / path if path else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(linked), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings
+            ]
+
+
+def test_the_scripted_run_watches_and_plots(tmp_path):
+    script = ROOT / "runs" / "watch_backhaul.py"
+    printed = subprocess.check_output([sys.executable, script, tmp_path / "plot.png"], text=True)
+    assert re.findall(r"(\d+) s:", printed) == ["30", "60", "90"]
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_papers_studies_change_no_default_but_what_they_vary():
+    for path in (ROOT / "runs").glob("*.toml"):
+        plan = read_study(path)
+        assert len(plan.seeds) >= 10
+        assert set(plan.fixed) <= {"time.slots", "control.delivery_options.rounds"}
+
+
+def test_the_citation_and_the_metadata_agree():
+    assert f"version: {simstn.__version__}\n" in read(ROOT / "CITATION.cff")
+    assert tomllib.loads(read(ROOT / "pyproject.toml"))["project"]["license"] in read(
+        ROOT / "LICENSE"
+    )

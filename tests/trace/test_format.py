@@ -1,0 +1,210 @@
+import shutil
+import tomllib
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+import simstn
+from simstn import InputError
+from simstn.trace.audit import audit
+from simstn.trace.tables import csv_text
+from tests import support
+
+SHAPES = {
+    "network/antenna_ap": (24,),
+    "network/ap_node": (6,),
+    "network/ap_power_w": (6,),
+    "network/node_power_w": (5,),
+    "network/node_backhaul_mbps": (5,),
+    "network/content_rate_mbps": (10,),
+    "network/content_sinr_target": (10,),
+    "network/noise_w": (),
+    "network/rho": (),
+    "slots/time_s": (100,),
+    "slots/satellite_id": (100, 1),
+    "slots/satellite_ecef_m": (100, 1, 3),
+    "slots/user_ecef_m": (100, 12, 3),
+    "slots/beam_center_deg": (100, 2, 2),
+    "slots/request": (100, 12),
+    "slots/user_group": (100, 12),
+    "slots/group_content": (100, 12),
+    "slots/group_cached": (100, 12, 5),
+    "slots/channel": (100, 12, 24),
+    "slots/beamformer": (100, 12, 24),
+    "slots/sinr": (100, 12),
+    "slots/served": (100, 12),
+    "slots/power_w": (100,),
+    "slots/backhaul_mbps": (100,),
+    "slots/cost": (100,),
+}
+
+
+@pytest.fixture
+def copy(default_trace, tmp_path):
+    return Path(shutil.copy(default_trace.path, tmp_path / "copy.h5"))
+
+
+def test_plain_h5py_reads_the_promised_layout(default_trace):
+    with h5py.File(default_trace.path) as file:
+        assert {path: file[path].shape for path in SHAPES} == SHAPES
+        assert (file["slots/channel"].dtype, file["slots/satellite_id"].dtype) == (
+            np.complex128,
+            np.int64,
+        )
+        about = dict(file.attrs)
+        assert (about["format"], about["format_version"], about["status"]) == (
+            "simstn-trace",
+            1,
+            "complete",
+        )
+        assert (about["start"], about["delivery"], about["solver"]) == (
+            "2024-01-01T00:00:00Z",
+            "paper",
+            "native",
+        )
+        assert tomllib.loads(about["scenario"])["area"]["latitude_deg"] == 41.7642
+        for name, group in file.items():
+            for dataset in group.values():
+                assert dataset.attrs["units"] and dataset.attrs["description"]
+                assert not dataset.ndim or (dataset.chunks and dataset.compression)
+                assert name == "axes" or [len(axis[0]) for axis in dataset.dims] == list(
+                    dataset.shape
+                )
+
+        heard = (
+            abs(
+                np.einsum(
+                    "tnd,tgd->tng", file["slots/channel"][:].conj(), file["slots/beamformer"][:]
+                )
+            )
+            ** 2
+        )
+        signal = np.take_along_axis(heard, file["slots/user_group"][:][..., None], 2)[..., 0]
+        assert file["slots/sinr"][:] == pytest.approx(
+            signal / (heard.sum(2) - signal + file["network/noise_w"][()])
+        )
+
+
+def test_xarray_has_named_axes_and_units(default_trace):
+    dataset = default_trace.to_xarray()
+    assert dataset["channel"].dims == ("slot", "user", "antenna")
+    assert dataset["power_w"].attrs["units"] == "W"
+    assert float(
+        dataset["beam_center_deg"].sel(slot=0, beam=0, lat_lon="latitude")
+    ) == pytest.approx(41.8, abs=2)
+
+
+def test_any_slot_can_be_taken_out_and_solved_again(default_trace, tmp_path):
+    for slot in (0, 11, 55, -1):
+        default_trace.problem(slot).save(tmp_path / "slot.json", force=True)
+        problem = simstn.SlotProblem.load(tmp_path / "slot.json")
+        sent = default_trace.read("slots/beamformer")[slot, : len(problem.group_content)]
+        cost = default_trace.read("slots/cost")[slot]
+        assert simstn.score(problem, sent).cost == pytest.approx(cost)
+        assert simstn.solve_slot(problem).cost == pytest.approx(cost, rel=0.05)
+    with pytest.raises(InputError, match="from 0 to 99"):
+        default_trace.problem(100)
+
+
+def test_the_audit_passes_the_default_run(default_trace):
+    result = audit(default_trace)
+    assert (result.passed, result.slots, result.unchecked) == (True, 100, [])
+
+
+@pytest.mark.parametrize(
+    ("path", "alter"),
+    [
+        ("beamformer", lambda values: values * 1.001),
+        ("beamformer", lambda values: values * np.exp(0.01j)),
+        ("beamformer", lambda values: values * np.nan),
+        ("channel", lambda values: values * 1.001),
+        ("sinr", lambda values: values * 1.001),
+        ("cost", lambda values: values * np.inf),
+        ("cost", lambda values: values * np.nan),
+        ("backhaul_mbps", lambda values: values - 4),
+        ("served", np.logical_not),
+        ("group_cached", np.logical_not),
+        ("request", lambda values: (values + 1) % 10),
+        ("user_group", lambda values: values + 50),
+    ],
+)
+def test_the_audit_finds_one_altered_number(copy, path, alter):
+    with h5py.File(copy, "r+") as file:
+        row = np.array(file[f"slots/{path}"][57])
+        place = (
+            abs(row).argmax()
+            if path != "channel"
+            else 9 * 24 + abs(file["slots/beamformer"][57, :, :16]).sum(0).argmax()
+        )
+        row.flat[place] = alter(row.flat[place])
+        file[f"slots/{path}"][57] = row
+    result = audit(simstn.open_trace(copy))
+    assert not result.passed
+    assert all(mismatch.startswith(("slot 57", "user")) for mismatch in result.mismatches)
+
+
+def test_without_the_large_datasets_the_audit_says_what_it_skips(tmp_path):
+    trace = support.run(12, support.QUICK | {"trace.channels": False}, output=tmp_path / "small.h5")
+    assert audit(trace).passed and "SINR" in audit(trace).unchecked[0]
+    with pytest.raises(InputError, match=r"trace\.channels = false"):
+        trace.problem(0)
+    with h5py.File(trace.path, "r+") as file:
+        file["slots/backhaul_mbps"][3] += 4
+    assert not audit(trace).passed
+
+
+def test_foreign_truncated_and_newer_files_are_named(copy, tmp_path):
+    (tmp_path / "text.h5").write_text("hello")
+    (tmp_path / "cut.h5").write_bytes(copy.read_bytes()[:200_000])
+    h5py.File(tmp_path / "foreign.h5", "w").close()
+    with h5py.File(shutil.copy(copy, tmp_path / "gap.h5"), "r+") as file:
+        del file["slots/sinr"]
+    with h5py.File(copy, "r+") as file:
+        file.attrs["format_version"] = 2
+    cases = {
+        "text": "not an HDF5",
+        "cut": "truncated",
+        "foreign": "not a simstn trace",
+        "gap": "slots/sinr is missing",
+    }
+    for name, words in (cases | {"copy": "Upgrade simstn", "absent": "Cannot read"}).items():
+        with pytest.raises(InputError, match=f"{name}.h5.*{words}|{words}.*{name}.h5"):
+            simstn.open_trace(tmp_path / f"{name}.h5")
+
+
+def test_opening_a_trace_runs_none_of_the_code_that_it_names(tmp_path):
+    policy = tmp_path / "policy.py"
+    policy.write_text("class Cache:\n    def place(self, view): return {}")
+    support.run(2, support.QUICK, cache=f"{policy}:Cache", output=tmp_path / "t.h5")
+    policy.write_text("raise SystemExit('ran')")
+    trace = simstn.open_trace(tmp_path / "t.h5")
+    simstn.write_report(trace, tmp_path / "t.html")
+    assert audit(trace).passed and trace.scenario.control.cache.endswith("policy.py:Cache")
+
+
+def test_format_version_1_stays_readable(tmp_path):
+    trace = simstn.open_trace(Path(__file__).with_name("version1.h5"))
+    summary = trace.summary()
+    assert (summary["slots"], summary["requests"], summary["cost"]) == (FIXTURE)
+    assert audit(trace).passed
+    assert all(
+        len(trace.table(name))
+        for name in ("requests", "messages", "caches", "handovers", "faults", "rounds", "timings")
+    )
+    assert trace.to_xarray().sizes["user"] == 3
+    assert simstn.solve_slot(trace.problem(2)).served.any()
+    simstn.write_report(trace, tmp_path / "page.html")
+
+
+def test_text_stays_text_in_a_spreadsheet():
+    frame = pd.DataFrame({"=name": ["=1+1", "@x", "-y", "plain"], "number": [-1.5, 2, 3, 4]})
+    assert csv_text(frame).split() == [
+        "'=name,number",
+        "'=1+1,-1.5",
+        "'@x,2.0",
+        "'-y,3.0",
+        "plain,4.0",
+    ]
