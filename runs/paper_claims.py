@@ -49,14 +49,10 @@ def claims_table(starts: simstn.Study, rhos: simstn.Study, sizes: simstn.Study) 
 
 def _convergence_rows(study: simstn.Study) -> Iterator[str]:
     costs, _ = round_costs(study)
-    best = np.minimum.accumulate(costs, axis=2)
+    fifth, last = costs[..., 4], costs[..., -1]
     measures = {
-        "Costs settle within five rounds: fall from round 5 to 10": (
-            1 - best[..., -1] / best[..., 4]
-        ).mean(axis=1),
-        "They settle at one level: spread over the five starts": best[..., -1].max(axis=1)
-        / best[..., -1].min(axis=1)
-        - 1,
+        "Costs settle within five rounds: change from round 5 to 10": abs(1 - last / fifth).mean(1),
+        "They settle at one level: spread over the five starts": last.max(1) / last.min(1) - 1,
     }
     for words, per_seed in measures.items():
         verdict = "confirmed" if sum(_interval(per_seed)) < 0.02 else "not reproduced"

@@ -122,23 +122,23 @@ def _reasons(
     sky: Sky, demand: Demand, intent: Intent, problem: SlotProblem, sent: Complexes
 ) -> Ints:
     """Return, for every user, why it would be unserved."""
-    working: Bools = np.array(sky.states) <= NodeState.CACHE_ONLY
-    gain = np.abs(problem.channel) ** 2 @ (
-        problem.antenna_ap[:, None] == np.arange(len(problem.ap_node))
-    )
-    best_snr = (
-        np.sqrt(gain) @ np.sqrt(problem.ap_power_w * working[problem.ap_node])
-    ) ** 2 / problem.noise_w
-    beyond = (best_snr < problem.sinr_target[demand.requests]) & ~intent.checked.served
-    no_satellite = not working[: len(sky.satellite_ids)].any()
+    owner = problem.antenna_ap[:, None] == np.arange(len(problem.ap_node))
+    amplitude = np.sqrt(np.abs(problem.channel) ** 2 @ owner * problem.ap_power_w / problem.noise_w)
+
+    def beyond(nodes: Bools) -> Bools:
+        best_snr = (amplitude @ nodes[problem.ap_node]) ** 2
+        return (best_snr < problem.sinr_target[demand.requests]) & ~intent.checked.served
+
+    working = np.array(sky.states) <= NodeState.CACHE_ONLY
+    stations = np.arange(len(working)) >= len(sky.satellite_ids)
     # Any silent stream can upset the plan, but a user's own is the one that counts as late.
     cut = np.append((sent != intent.checked.plan.beamformers).any(axis=1), False)[
         problem.user_group
     ]
     causes = {
-        Outcome.NO_SATELLITE: beyond & no_satellite,
+        Outcome.NO_SATELLITE: beyond(stations) & ~working[~stations].any(),
         Outcome.NOT_REPORTED: intent.known_requests < 0,
-        Outcome.OUT_OF_REACH: beyond,
+        Outcome.OUT_OF_REACH: beyond(working),
         Outcome.NOT_PLANNED: ~intent.checked.served,
         Outcome.LATE: cut,
     }

@@ -40,7 +40,8 @@ class Backhaul:
 
     def move(self, slot: int, satellites: list[str | None]) -> None:
         """Bring the graph and the outages to the start of a slot."""
-        now_s, end_s = self._env.now, self._stage.start_s(slot + 1)
+        stage, now_s = self._stage, self._env.now
+        end_s = stage.start_s(slot + 1) if slot + 1 < stage.time.slots else stage.done_s(slot)
         self._faults.begin_slot(end_s, satellites)
         self.topology.move(slot, now_s)
         self._queues.forget_idle(now_s)
@@ -84,7 +85,8 @@ class Backhaul:
             yield from self._pass_own_link(packet)
         left.succeed()
         if route is not None:
-            intact = yield from self._pass_route(packet, route)
+            intact = self._held_up(route, self._in_flight[number].sent_s)
+            intact = intact and (yield from self._pass_route(packet, route))
             outcome = "outage" if not intact else "lost" if lost else "arrived"
         arrived_s = self._env.now if outcome == "arrived" else math.nan
         self._trace.append(
@@ -92,6 +94,11 @@ class Backhaul:
         )
         if outcome == "arrived":
             self._stage.post(packet.recipient or packet.node, packet)
+
+    def _held_up(self, route: Route, since_s: float) -> bool:
+        """Say whether the node and its last link have been up for the whole time since then."""
+        parts = route.vertices[-1], names.link(*route.vertices[-2:])
+        return not any(self._faults.was_down(part, since_s, self._env.now) for part in parts)
 
     def _pass_own_link(self, packet: Packet) -> Process:
         if isinstance(packet, Stream):
@@ -136,7 +143,7 @@ class Backhaul:
         return self._pipes[node]
 
     def _draw_loss(self, packet: Packet) -> bool:
-        """Each node and kind has its own stream, so all policies lose the same messages."""
+        """Each node and kind has its own stream, so all policies lose the same reports."""
         if not self._settings.loss_probability:
             return False
         key = packet.node, packet.kind

@@ -42,7 +42,8 @@ class CacheController:
         self._history: deque[PastSlot] = deque(maxlen=scenario.control.history_slots)
         self._popularity: Floats | None = None
         self._wanted: dict[int, frozenset[int]] = {}
-        self._told: set[tuple[int, str]] = set()  # who has been sent this period's placement
+        self._serving: set[tuple[int, str]] = set()
+        self._prefetched: tuple[tuple[int, str], ...] = ()
 
     def run(self) -> Process:
         while True:
@@ -54,7 +55,7 @@ class CacheController:
                 case TruePopularity() if getattr(self._policy.policy, "knows_popularity", False):
                     self._popularity = message.shares
 
-    def view(self, slot: int) -> CacheView:
+    def _view(self, slot: int) -> CacheView:
         nothing = (frozenset[int](),) * len(self._network.capacity)
         return CacheView(
             slot=slot,
@@ -72,22 +73,27 @@ class CacheController:
         stage, slot = self._stage, ephemeris.slot
         yield stage.at(stage.start_s(slot), Phase.PLACE)
         serving = [(index, node) for index, node in enumerate(ephemeris.nodes) if node]
-        known = self._told if slot else set(serving)
-        if slot % stage.time.cache_period_slots == 0:
-            view = self.next_view = self.view(slot)
-            yield stage.env.timeout(0)
-            self.next_view = None
-            began = time.perf_counter()
-            self._wanted |= call_cache(self._policy.policy, self._policy.name, view, self._network)
-            self._trace.append(TimingRow(slot, "cache", time.perf_counter() - began))
-            self._told = set()  # Everything is sent again, which mends whatever was lost.
-        for index, node in (*serving, *ephemeris.successors):
-            if (index, node) not in self._told:
-                handover = (index, node) not in known
-                self._told.add((index, node))
-                if index in self._wanted:
-                    self._send(node, slot, self._wanted[index], handover)
+        newcomers = [seat for seat in serving if seat not in self._serving] if slot else []
+        self._serving = set(serving)
+        if slot % stage.time.cache_period_slots:
+            # Also after a prefetch, which may have found no route, or have been lost.
+            for index, node in newcomers:
+                self._send(index, node, slot, handover=True)
+            return
 
-    def _send(self, node: str, slot: int, contents: frozenset[int], handover: bool) -> None:
-        size_bytes = HEADER_BYTES + list_bytes(len(contents), len(self._network.rate_mbps))
-        self._backhaul.send(Placement(node, slot, size_bytes, contents, handover))
+        view = self.next_view = self._view(slot)
+        yield stage.env.timeout(0)
+        self.next_view = None
+        began = time.perf_counter()
+        self._wanted |= call_cache(self._policy.policy, self._policy.name, view, self._network)
+        self._trace.append(TimingRow(slot, "cache", time.perf_counter() - began))
+        for seat in serving:  # Changed or not: sending it again mends whatever was lost.
+            self._send(*seat, slot, handover=seat in newcomers and seat not in self._prefetched)
+        self._prefetched = ephemeris.successors
+        for seat in ephemeris.successors:
+            self._send(*seat, slot, handover=True)
+
+    def _send(self, index: int, node: str, slot: int, handover: bool) -> None:
+        if (contents := self._wanted.get(index)) is not None:
+            size_bytes = HEADER_BYTES + list_bytes(len(contents), len(self._network.rate_mbps))
+            self._backhaul.send(Placement(node, slot, size_bytes, contents, handover))

@@ -86,7 +86,10 @@ class ReducedProblem:
         Where limits are absent or vast, it is a million times the power without interference.
         """
         reach = self.gain * self.allowed[self.group_content[self.user_group]]
-        return float(min(self.ap_power_w.sum(), 1e6 * (self.target / reach.max(axis=1)).sum()))
+        strong = reach * np.minimum(self.ap_power_w, 1e100) >= self.target[:, None]
+        weakest = reach.min(axis=1, where=reach > 0, initial=np.inf)
+        alone_w = self.target / np.maximum((reach * strong).max(axis=1), weakest)
+        return float(min(self.ap_power_w.sum(), 1e6 * alone_w.sum()))
 
     @cached_property
     def decisive_rho(self) -> float:

@@ -41,18 +41,35 @@ def solve(problem: ReducedProblem, start: Complexes | None) -> Complexes:
         step = convex_step(problem, weights, problem.allowed, admitted, reweight)
         weights = weights if step is None else step.weights
 
+    return control_power(problem, round_clusters(problem, weights, admitted))
+
+
+def round_clusters(problem: ReducedProblem, weights: Complexes, admitted: Bools) -> Complexes:
+    """Switch off the faded pairs; then each other paid pair, weakest first, if that pays.
+
+    The second part settles ties, such as two beams that are equally good, which reweighting keeps.
+    """
     share = pair_power(problem, weights)
     share /= share.sum(axis=1, keepdims=True) + 1e-300
-    best, most = weights, -1
-    for threshold in (ROUNDING, ROUNDING**2, 0.0):  # Round less if rounding loses a user.
-        free = problem.charge_mbps == 0
-        pairs = within_backhaul(problem, np.where(free, 1.0, share * (share > threshold)))
-        rounded, served = least_power(problem, weights, pairs, admitted)
-        if served.sum() > most:
-            best, most = rounded * problem.dimension_mask(pairs), served.sum()
-        if most == admitted.sum():
-            break
-    return control_power(problem, best)
+    priority = np.where(problem.charge_mbps == 0, 1.0, share)
+
+    def attempt(pairs: Bools, start: Complexes) -> tuple[tuple[int, float], Bools, Complexes]:
+        found, served = least_power(problem, start, pairs, admitted)
+        found = found * problem.dimension_mask(pairs)
+        cost = np.sum(np.abs(found) ** 2) + problem.finite_rho * problem.charge_mbps[pairs].sum()
+        return (-served.sum(), cost), pairs, found
+
+    best = attempt(within_backhaul(problem, priority * (priority > ROUNDING)), weights)
+    if -best[0][0] < admitted.sum():  # Rounding lost a user, so round less.
+        other = attempt(within_backhaul(problem, priority), weights)
+        best = min(best, other, key=lambda tried: tried[0])
+    paid = np.argwhere(best[1] & (problem.charge_mbps > 0))
+    for content, ap in sorted(paid.tolist(), key=lambda pair: share[*pair]):
+        pairs = best[1].copy()
+        pairs[content, ap] = False
+        if pairs[content].any():
+            best = min(best, attempt(pairs, best[2]), key=lambda tried: tried[0])
+    return best[2]
 
 
 def least_power(
@@ -65,9 +82,9 @@ def least_power(
         last = step.objective
         if settled:
             if step.slack.max() < 1e-4:
-                break
+                return weights, admitted
             admitted[step.slack.argmax()], last = False, math.inf
-    return weights, admitted
+    return weights, admitted & (last < math.inf)  # The solver failed.
 
 
 def convex_step(

@@ -45,7 +45,11 @@ class SimulationEnv(gymnasium.Env[Any, Any]):
     metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
     _kind: ClassVar[Kind]
 
-    def __init__(self, scenario: Scenario | StrPath | None, unserved_cost: float | None) -> None:
+    def __init__(
+        self, scenario: Scenario | StrPath | None, unserved_cost: float | None, render_mode: None
+    ) -> None:
+        if render_mode is not None:
+            raise InputError("There is no render mode; plot env.trace with simstn.figures.")
         self._scenario = as_scenario(scenario).updated({f"control.{self._kind}_options": None})
         world = build_world(self._scenario)
         self._network, self._area = world.network, world.area
@@ -62,11 +66,9 @@ class SimulationEnv(gymnasium.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Begin the run of `seed`. Without one: first the scenario's own, then fresh ones."""
+        """Begin the run of `seed`. Without one, Gymnasium's generator draws it."""
         if options:
             raise InputError("reset takes no options; give a scenario when making the environment.")
-        if seed is None and self._simulation is None:
-            seed = self._scenario.seed
         super().reset(seed=seed)
         seed = int(self.np_random.integers(2**62)) if seed is None else seed
         self.close()

@@ -26,9 +26,13 @@ class CacheEnv(SimulationEnv):
     _kind: ClassVar[Kind] = "cache"
 
     def __init__(
-        self, scenario: Scenario | StrPath | None = None, *, unserved_cost: float | None = None
+        self,
+        scenario: Scenario | StrPath | None = None,
+        *,
+        unserved_cost: float | None = None,
+        render_mode: None = None,
     ) -> None:
-        super().__init__(scenario, unserved_cost)
+        super().__init__(scenario, unserved_cost, render_mode)
         nodes, contents = len(self._network.capacity), len(self._network.rate_mbps)
         self.action_space = box(-1, 1, nodes, contents)
         self.observation_space = gymnasium.spaces.Dict(

@@ -30,12 +30,21 @@ class SteeringEnv(SimulationEnv):
     _kind: ClassVar[Kind] = "delivery"
 
     def __init__(
-        self, scenario: Scenario | StrPath | None = None, *, unserved_cost: float | None = None
+        self,
+        scenario: Scenario | StrPath | None = None,
+        *,
+        unserved_cost: float | None = None,
+        render_mode: None = None,
     ) -> None:
-        super().__init__(scenario, unserved_cost)
+        super().__init__(scenario, unserved_cost, render_mode)
         self._half_width_deg = self._scenario.satellite.steering_km / KM_PER_DEGREE
         if not self._half_width_deg:
             raise InputError("satellite.steering_km = 0 leaves nothing to steer; raise it.")
+        if self._scenario.time.slot_s <= self._scenario.time.transmit_delay_s:
+            raise InputError(
+                "Each slot must be scored before the next is planned: "
+                "make time.slot_s longer than time.transmit_delay_s."
+            )
         network, users = self._network, self._user_count
         self.action_space = box(-1, 1, network.beam_count, 2)
         self.observation_space = gymnasium.spaces.Dict(

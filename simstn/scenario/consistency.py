@@ -25,6 +25,10 @@ def check_consistency(scenario: "Scenario") -> None:
         shell.planes * shell.satellites_per_plane <= MAX_SATELLITES,
         f"constellation.planes x satellites_per_plane must be at most {MAX_SATELLITES:,}.",
     )
+    _require(
+        not 1e30 < scenario.control.rho < float("inf"),
+        "control.rho is so large that costs would overflow. Write inf, or at most 1e30.",
+    )
     users = scenario.users
     check_size(scenario, (users.count or 1) if users.file else users.town + users.remote)
 

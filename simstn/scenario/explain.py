@@ -28,7 +28,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     lines = []
     for problem in error.errors():
         name = ".".join(part for part in problem["loc"] if isinstance(part, str))
-        given = f"{name} = {reprlib.repr(problem['input'])}"
+        value = problem["input"]
+        given = f"{name} = {value if hasattr(value, 'isoformat') else reprlib.repr(value)}"
         if problem["type"] == "extra_forbidden":
             lines.append(f"unknown key {name!r}. {_nearest(name, problem['input'], list(fields))}")
         elif problem["type"] == "missing":

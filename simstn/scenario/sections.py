@@ -230,7 +230,7 @@ class BackhaulSection(Section):
     loss_probability: float = key(0.0, "That any one message is lost.", 0, 1)
     control_mbps: float | None = key(
         None,
-        "Reserved for control on each node's link. Default: 2, or what sends any message in 10 ms.",
+        "Reserved for control on each node's link. Default: 2, or more for a large network.",
         1e-6,
         1e9,
     )

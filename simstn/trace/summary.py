@@ -1,6 +1,6 @@
 """The headline figures of a trace, computed in bounded memory."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from simstn.trace.reader import Trace
 from simstn.trace.schema import NodeState
 from simstn.trace.tables import blocks, warmup_slots
+from simstn.world import names
 
 _MEANS = ["cost", "power_w", "backhaul_mbps"]
 
@@ -18,16 +19,16 @@ def summarise(trace: Trace) -> dict[str, Any]:
     counted = len(trace) - warmup
     totals, states = _slot_totals(trace, warmup)
     outcomes, reasons, latency_s = _request_totals(trace, warmup)
-    fill_mbit, undelivered = _message_totals(trace, warmup)
+    fill_mbit, handover_mbit, undelivered = _message_totals(trace, warmup)
     return {
         "slots": len(trace),
         **{name: _ratio(totals[name], counted) for name in _MEANS},
         "served_share": _ratio(outcomes["served"], outcomes.total()),
         "cache_hit_share": _ratio(totals["pairs_cached"], totals["pairs_sent"]),
         "latency_s": _ratio(latency_s, outcomes["served"]),
-        "fill_mbps": _ratio(sum(fill_mbit), counted * trace.scenario.time.slot_s),
+        "fill_mbps": _ratio(fill_mbit, counted * trace.scenario.time.slot_s),
         "handovers": int((trace.read("handovers/slot") >= warmup).sum()),
-        "handover_fill_mbit": fill_mbit[1],
+        "handover_fill_mbit": handover_mbit,
         "requests": outcomes.total(),
         "pending": outcomes["pending"],
         "unserved": dict(reasons.most_common()),
@@ -67,15 +68,26 @@ def _request_totals(trace: Trace, warmup: int) -> tuple[Counter[str], Counter[st
     return outcomes, reasons, latency_s
 
 
-def _message_totals(trace: Trace, warmup: int) -> tuple[list[float], int]:
-    """Return the Mbit of ordinary and of handover fills that arrived, and the messages lost."""
-    fill_mbit, lost = [0.0, 0.0], 0
-    for block in blocks(trace, "messages", ["slot", "kind", "outcome", "size_bytes"], 8192):
-        counted = block["slot"] >= warmup
-        arrived = counted & (block["outcome"] == b"arrived")
-        for place, kind in enumerate((b"fill", b"handover_fill")):
-            fill_mbit[place] += (
-                float(block["size_bytes"][arrived & (block["kind"] == kind)].sum()) * 8e-6
-            )
+def _message_totals(trace: Trace, warmup: int) -> tuple[float, float, int]:
+    """Return the Mbit of all fills, of those for the handovers counted, and the messages lost."""
+    handovers = defaultdict(list)
+    for slot, number in zip(
+        trace.read("handovers/slot"), trace.read("handovers/to_id"), strict=True
+    ):
+        handovers[names.satellite(number).encode()].append(slot)
+    fill_bytes, handover_bytes, lost = 0.0, 0.0, 0
+    for block in blocks(
+        trace, "messages", ["slot", "kind", "destination", "outcome", "size_bytes"], 8192
+    ):
+        counted, arrived = block["slot"] >= warmup, block["outcome"] == b"arrived"
+        for_handover = arrived & (block["kind"] == b"handover_fill")
+        filled = for_handover | arrived & (block["kind"] == b"fill")
+        fill_bytes += block["size_bytes"][filled & counted].sum()
         lost += int((counted & ~arrived & (block["outcome"] != b"in_flight")).sum())
-    return fill_mbit, lost
+        # A prefetch counts with its handover, wherever the warm-up or the run ends.
+        for row in np.flatnonzero(for_handover):
+            later = (
+                slot for slot in handovers[block["destination"][row]] if slot >= block["slot"][row]
+            )
+            handover_bytes += block["size_bytes"][row] * (next(later, -1) >= warmup)
+    return float(fill_bytes) * 8 / 1e6, float(handover_bytes) * 8 / 1e6, lost

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from simstn.arrays import Floats, Ints
-from simstn.errors import SimstnWarning
+from simstn.errors import InputError, SimstnWarning
 from simstn.scenario.readers import read_request_log
 from simstn.scenario.scenario import Scenario
 from simstn.world.popularity import Popularity
@@ -73,6 +73,10 @@ def _map_log(scenario: Scenario, path: Path, user_count: int, notes: list[str]) 
         time_format=requests.time_format,
         encoding=requests.encoding,
     )
+    if requests.skip_s > log.time_s[-1]:
+        raise InputError(
+            f"requests.skip_s passes all of {path}; make it at most {log.time_s[-1]:g}."
+        )
     time_s = (log.time_s - requests.skip_s) / requests.speedup
     in_run = (time_s >= 0) & (time_s <= _latest_s(scenario.time.slots - 1, scenario))
     used = in_run & (log.content < items)

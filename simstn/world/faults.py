@@ -28,7 +28,8 @@ class Faults:
         self._seed, self._settings = scenario.seed, scenario.faults
         self._outages: dict[str, list[Outage]] = defaultdict(list)
         self._random: dict[str, tuple[Iterator[Outage], float]] = {}
-        self._met: dict[Outage, bool] = {}
+        self._mended_s: dict[str, float] = {}  # when each element last came back
+        self._met: set[Outage] = set()
         self._unreported: list[Outage] = []
         self._seats = [f"serving_{seat}" for seat in range(scenario.satellite.count)]
         self._waiting = list(scenario.faults.outages)
@@ -57,21 +58,28 @@ class Faults:
             return False
         until_s = now_s if until_s is None else until_s
         self._draw(element, until_s)
+        for outage in self._outages[element]:
+            if outage.end_s <= now_s:
+                self._mended_s[element] = max(self._mended_s.get(element, 0.0), outage.end_s)
         current = self._outages[element] = [o for o in self._outages[element] if o.end_s > now_s]
         hits = [outage for outage in current if outage.start_s <= until_s]
         for outage in hits if record else ():
             self._meet(outage)
         return bool(hits)
 
+    def was_down(self, element: str, since_s: float, now_s: float) -> bool:
+        """Say whether the element has been down at any time since `since_s`."""
+        return self.down(element, now_s) or self._mended_s.get(element, 0.0) > since_s
+
     def news(self, now_s: float) -> list[Outage]:
         """Return the outages met since the last call, each once."""
         found, self._unreported = self._unreported, []
-        self._met = {outage: True for outage in self._met if outage.end_s > now_s}
+        self._met = {outage for outage in self._met if outage.end_s > now_s}
         return found
 
     def _meet(self, outage: Outage) -> None:
         if outage not in self._met:
-            self._met[outage] = True
+            self._met.add(outage)
             self._unreported.append(outage)
 
     def _draw(self, element: str, until_s: float) -> None:

@@ -130,17 +130,7 @@ def _nearest(sites: Floats, count: int, area: Area, section: str, notes: list[st
 
 
 def _pick_users(scenario: Scenario, sites: Floats, area: Area, notes: list[str]) -> Floats:
-    section = scenario.users
-    if any(
-        getattr(section, key) != type(section).model_fields[key].default
-        for key in ("town", "remote")
-    ):
-        warnings.warn(
-            "users.town and users.remote have no effect with users.file; use users.count.",
-            SimstnWarning,
-            stacklevel=2,
-        )
-    count = section.count or len(sites)
+    count = scenario.users.count or len(sites)
     check_size(scenario, count)
     return _nearest(sites, count, area, "users", notes)
 

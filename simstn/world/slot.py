@@ -170,7 +170,9 @@ def _convert(name: str, values: Any, dtype: type) -> Any:
     try:
         if dtype in (np.int64, np.bool_):
             given = np.asarray(values)
-            if given.dtype != dtype and not np.array_equal(given, given.astype(dtype)):
+            with np.errstate(invalid="ignore"):
+                exact = given.dtype == dtype or np.array_equal(given, given.astype(dtype))
+            if not exact:
                 kind = "whole numbers" if dtype is np.int64 else "true or false"
                 raise InputError(f"{name} must hold {kind}.")
         return frozen(values, dtype)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simstn.errors import SimstnWarning
+from simstn.scenario.advice import doubts
 from simstn.scenario.readers import load_orbits
 from simstn.scenario.scenario import Scenario
 from simstn.world import names
@@ -37,6 +38,8 @@ class World:
 
 
 def build_world(scenario: Scenario) -> World:
+    for doubt in doubts(scenario):
+        warnings.warn(doubt, SimstnWarning, stacklevel=2)
     notes: list[str] = []
     layout = build_layout(scenario, notes)
     constellation = _constellation(scenario, notes)
@@ -54,7 +57,9 @@ def build_world(scenario: Scenario) -> World:
         }
     )
     area, network = Area.around(*layout.centre_deg), Network.of(scenario)
-    _warn_of_empty_caches(scenario, network)
+    end_s = time.slots * time.slot_s + time.transmit_delay_s
+    if late := sum(outage.start_s >= end_s for outage in scenario.faults.outages):
+        notes.append(f"faults.outages: {late} of them would start after the run has ended.")
     elements = [
         names.ORIGIN,
         *map(names.base_station, range(len(layout.base_stations))),
@@ -91,22 +96,7 @@ def _constellation(scenario: Scenario, notes: list[str]) -> Constellation:
         Path(shell.file), start=scenario.time.start, include=shell.include, exclude=shell.exclude
     )
     notes.append(
-        f"constellation.file: using {len(orbits.ids):,} satellites, "
+        f"constellation.file: using {len(orbits.ids):,} of its satellites, "
         f"from {orbits.start:%Y-%m-%dT%H:%M:%SZ} (time.start)."
     )
     return Constellation(orbits.satrecs, orbits.ids, orbits.start)
-
-
-def _warn_of_empty_caches(scenario: Scenario, network: Network) -> None:
-    sections = {"satellite": network.capacity[0]}
-    if scenario.base_stations.count:
-        sections["base_stations"] = network.capacity[-1]
-    for name, size in sections.items():
-        share = getattr(scenario, name).cache_share
-        if share and not size:
-            warnings.warn(
-                f"{name}.cache_share = {share:g} of {scenario.content.items} contents rounds down "
-                "to no cache. Raise it or content.items, or set it to 0.",
-                SimstnWarning,
-                stacklevel=2,
-            )

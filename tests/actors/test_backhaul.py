@@ -182,3 +182,22 @@ def test_everything_is_accounted_for_once_under_random_faults(seed, monkeypatch)
     assert requests.index.tolist() == list(range(made))
     assert (requests["outcome"] == "served").sum() == trace.read("slots/served").sum() > 0
     assert audit(trace).passed
+
+
+def test_an_outage_in_the_middle_of_a_fill_loses_it():
+    outage = {"link": ["origin", "base_station_0"], "start_s": 1, "duration_s": 1}
+    trace = support.run(6, QUICK | {"base_stations.backhaul_mbps": 1.0, "faults.outages": [outage]})
+    fills = trace.messages().query("kind == 'fill'").set_index("destination")["outcome"]
+    assert fills[["base_station_0", "base_station_1"]].tolist() == ["outage", "arrived"]
+
+
+def test_an_outage_after_the_last_slot_has_begun_still_strikes():
+    outage = {"node": "serving_0", "start_s": 0.08, "duration_s": 10}
+    trace = support.run(3, QUICK | {"time.slot_s": 0.01, "faults.outages": [outage]})
+    assert not trace.read("slots/group_sent")[..., :2].any()
+
+
+def test_town_users_cut_off_with_their_stations_are_not_blamed_on_the_satellite():
+    outage = {"node": "origin", "start_s": 0, "duration_s": 10}
+    summary = support.run(1, QUICK | {"faults.outages": [outage]}).summary()
+    assert summary["unserved"] == {"not_reported": 9, "no_satellite": 3}

@@ -142,6 +142,7 @@ def test_each_satellite_has_its_own_cache_which_a_prefetch_fills(period):
         "time.slot_s": 20.0,
         "time.cache_period_slots": period,
         "time.warmup_slots": 0,
+        "control.history_slots": 1000,
     }
     for handover, ready in (("prefetched", True), ("cold", False)):
         trace = support.run(25, changes | {"satellite.handover": handover})
@@ -186,3 +187,20 @@ def test_queued_requests_are_tried_oldest_first_until_patience_ends():
     assert requests["attempts"].sum() == (trace.read("slots/request") >= 0).sum()
     assert requests["attempts"].max() == 3
     assert {"expired", "no_satellite"} <= set(requests["reason"])
+
+
+def test_a_prefetch_without_a_route_is_made_up_for_at_the_handover():
+    changes = {"time.slot_s": 60.0, "time.warmup_slots": 0, "backhaul.inter_satellite_links": False}
+    trace = support.run(10, QUICK | changes)
+    assert "no_route" in set(trace.messages().query("kind == 'placement'")["outcome"])
+    handover = trace.table("handovers").iloc[0]
+    caches = trace.table("caches").query(f"name == 'satellite_{handover['to_id']}'")
+    assert caches["slot"].tolist() == [handover["slot"] + 1] * 2
+
+
+@pytest.mark.parametrize(("slots", "warmup", "handovers"), [(10, 0, 0), (11, 10, 1)])
+def test_a_prefetch_is_counted_with_its_handover(slots, warmup, handovers):
+    summary = support.run(
+        slots, QUICK | {"time.slot_s": 10.0, "time.warmup_slots": warmup}
+    ).summary()
+    assert (summary["handovers"], summary["handover_fill_mbit"]) == (handovers, 80 * handovers)

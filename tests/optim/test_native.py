@@ -70,7 +70,7 @@ def test_the_reference_slots_cost_no_more_than_the_best_known():
     assert max(large) <= 1.02
 
 
-@pytest.mark.parametrize("name", ["paper-02", "paper-12", "paper-31", "crowded-01", "unicast-01"])
+@pytest.mark.parametrize("name", ["paper-02", "paper-12", "paper-21", "crowded-01", "unicast-01"])
 def test_the_power_meets_the_lower_bound(name):
     problem = SlotProblem.load(SLOTS / f"{name}.json")
     solution = solve_slot(problem)
@@ -213,13 +213,14 @@ def test_more_effort_costs_less_and_clusters_are_obeyed():
 
 
 def test_compiled_kernels_agree_with_the_same_code_interpreted():
-    script = (
-        "from tests.support import run\n"
-        "options = {'control.delivery_options': {'whales': 8, 'iterations': 12}, 'control.effort': 0.1}\n"
-        "small = {'users.town': 1, 'users.remote': 1, 'time.cache_period_slots': 1}\n"
-        "trace = run(2, options | small, cache='priced')\n"
-        "print(*trace.read('slots/cost'), *trace.read('slots/beam_center_deg').ravel(), *trace.read('caches/content'))"
-    )
+    script = """
+from tests.support import run
+options = {"control": {"delivery_options": {"whales": 8, "iterations": 12}, "effort": 0.1}}
+small = {"users.town": 1, "users.remote": 1, "time.cache_period_slots": 1}
+trace = run(2, options | small, cache="priced")
+for name in ("slots/cost", "slots/beam_center_deg", "caches/content"):
+    print(*trace.read(name).ravel())
+"""
     compiled, interpreted = (
         subprocess.check_output(
             [sys.executable, "-c", script],

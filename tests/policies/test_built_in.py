@@ -3,6 +3,7 @@ import pymap3d
 import pytest
 
 import simstn
+from simstn.optim.native import whales
 from simstn.optim.prices import BeamDescent
 from simstn.policies import registry
 from simstn.trace.audit import audit
@@ -101,8 +102,6 @@ def test_whales_find_a_lone_user_and_never_do_worse():
     ],
 )
 def test_each_of_the_four_moves(monkeypatch, p1, p2, r2, expected):
-    from simstn.optim.native import whales
-
     monkeypatch.setattr(whales, "_approach", whales._approach.py_func)
     draws = np.tile([0.3, r2, p1, p2, 0.75, 0.625, 0.9], (10, 2, 1))  # x = 1.9640276 in iteration 1
     pod = whales.Pod(np.array([[3.0], [0.5]]), np.array([1.0]), draws, 100.0, 1.0)

@@ -148,11 +148,11 @@ def test_views_are_read_only_bounded_and_hold_only_the_past():
             seen.append(view)
             return {}
 
-    trace = support.run(21, support.QUICK | {"control.history_slots": 7}, cache=Spy())
+    trace = support.run(21, support.QUICK | {"control.history_slots": 12}, cache=Spy())
     assert [[past.slot for past in view.history] for view in seen] == [
         [],
-        [*range(3, 10)],
-        [*range(13, 20)],
+        [*range(10)],
+        [*range(8, 20)],
     ]
     view, past = seen[-1], seen[-1].history[-1]
     assert view.popularity is None

@@ -12,7 +12,7 @@ SHORT = {"time.cache_period_slots": 4, "control.effort": 0.1}
 
 @pytest.mark.parametrize("name", ["simstn/Cache-v0", "simstn/Steering-v0"])
 def test_the_environments_pass_the_checker(name):
-    with gymnasium.make(name, scenario=support.scenario(9, SHORT)) as env:
+    with gymnasium.make(name, scenario=support.scenario(9, SHORT), render_mode=None) as env:
         check_env(env.unwrapped)
 
 
@@ -42,7 +42,7 @@ def test_replaying_a_steering_policys_actions_gives_its_run():
     changes = SHORT | {"satellite.steering_km": 1500.0}
     expected = support.run(10, changes, delivery="fbd")
     env = SteeringEnv(support.scenario(10, changes))
-    env.reset()
+    env.reset(seed=0)
     for centres in expected.read("slots/beam_center_deg"):
         observation, *_ = env.step(env.action_for(centres))
         assert observation in env.observation_space

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from simstn import InputError, Scenario
+from simstn.scenario.advice import doubts
 from simstn.scenario.explain import walk
 from simstn.scenario.template import template
 from tests.support import ROOT
@@ -97,3 +98,19 @@ def test_the_template_and_the_paper_model_are_the_defaults():
     for name, _ in walk(Scenario):
         if name.count(".") == 1:
             assert f"{name.partition('.')[2]} = " in template()
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"constellation.file": "x.tle", "constellation.planes": 3}, "planes has no effect"),
+        ({"requests.rate_per_s": 2.0}, "no effect with per-slot arrivals"),
+        ({"requests.speedup": 2.0}, "without requests.file"),
+        ({"time.cache_period_slots": 20, "control.history_slots": 5}, "only 5 of each period's 20"),
+        ({"requests.arrivals": "poisson", "time.slot_s": 60.0}, "expire untried"),
+    ],
+)
+def test_settings_that_cannot_be_meant_are_doubted(changes, words):
+    assert not list(doubts(Scenario()))
+    (doubt,) = doubts(Scenario().updated(changes))
+    assert words in doubt

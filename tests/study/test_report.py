@@ -18,12 +18,13 @@ from tests import support
 NASTY = "</script><img src=x onerror=alert(1)>$x_{$"
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 PROBE = """<script>
-const say = (text) => document.body.append(Object.assign(document.createElement("output"), {textContent: text}));
+const say = (text) => (document.body.appendChild(document.createElement("output")).append(text));
+const count = (selector, test) => [...document.querySelectorAll(selector)].filter(test).length;
 document.getElementById("next").click();
 say(document.getElementById("status").textContent);
-say(document.querySelectorAll("#region polygon").length + " footprints");
-say([...document.querySelectorAll("#town title")].filter((t) => t.textContent.includes("served by")).length + " served");
-onload = () => say([...document.images].filter((image) => image.naturalWidth > 0).length + " images");
+say(count("#region polygon", Boolean) + " footprints");
+say(count("#town title", (tip) => tip.textContent.includes("served by")) + " served");
+onload = () => say(count("img", (image) => image.naturalWidth > 0) + " images");
 </script>"""
 
 
@@ -59,7 +60,8 @@ def test_the_map_steps_through_the_slots_in_a_browser(default_trace, tmp_path):
         (tmp_path / "probed.html").as_uri(),
     ]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    status = f"Slot 21, at 21 s: 12 of 12 served, at a cost of {round(default_trace.read('slots/cost')[21], 3)}."
+    cost = f"{default_trace.read('slots/cost')[21]:.3f}".rstrip("0").rstrip(".")
+    status = f"Slot 21, at 21 s: 12 of 12 served, at a cost of {cost}."
     assert re.findall("<output>(.*?)</output>", done.stdout) == [
         status,
         "2 footprints",

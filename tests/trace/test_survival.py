@@ -16,7 +16,7 @@ import pytest
 
 import simstn
 from simstn import InputError, SimstnWarning
-from simstn.trace import writer
+from simstn.trace import journal, writer
 from simstn.trace.audit import audit
 from simstn.trace.journal import PagedFile
 from tests import support
@@ -24,7 +24,7 @@ from tests.support import QUICK
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 # The command line, with checkpoints so frequent that a kill is likely to meet one.
-EAGER = "from simstn.trace import writer; writer.CHECKPOINT_S = 0.01; from simstn.cli import main; main()"
+EAGER = "import simstn.cli as c, simstn.trace.writer as w; w.CHECKPOINT_S = 0.01; c.main()"
 ENDLESS = ["run", "--slots", "100000", "--delivery", "mrt", "--cache", "lru", "-o", "run.h5"]
 
 
@@ -117,8 +117,6 @@ def test_a_live_trace_is_readable_and_a_signal_closes_it(tmp_path, name, code):
 
 
 def test_a_full_disk_stops_the_run_at_its_last_checkpoint(tmp_path, monkeypatch):
-    from simstn.trace import journal
-
     def write_at(disk, offset, data, real=journal._write_at):
         real(disk, offset, data[: max(900_000 - offset, 0)])
         if offset + len(data) > 900_000:

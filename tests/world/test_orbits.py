@@ -1,3 +1,4 @@
+import itertools
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -84,7 +85,7 @@ def test_several_satellites_keep_their_seats():
     world = support.world({"satellite.count": 3, "time.slot_s": 5.0})
     seats = np.array([world.schedule.at(slot) for slot in range(100)])
     assert len(np.unique(seats)) > 4
-    for before, after in zip(seats, seats[1:], strict=False):
+    for before, after in itertools.pairwise(seats):
         assert len(set(after)) == 3
         assert all(before[seat] == index for seat, index in enumerate(after) if index in before)
 

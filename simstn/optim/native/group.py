@@ -9,7 +9,7 @@ import math
 from simstn.arrays import Floats
 from simstn.optim.jit import kernel
 from simstn.optim.native.layout import Beamformer, Multicast, Radio, State, Workspace
-from simstn.optim.native.multicast import least_power, squared, times, unit
+from simstn.optim.native.multicast import least_power, one_step, squared, times, unit
 
 
 @kernel
@@ -118,7 +118,7 @@ def whiten(radio: Radio, work: Beamformer, multicast: Multicast, size: int, coun
 @kernel
 def recall_phases(state: State, work: Beamformer, multicast: Multicast, count: int) -> bool:
     """Start from the phases at which the members receive now; say whether they have any."""
-    warm = count > 2
+    warm = count > 1
     for member in range(count if warm else 0):
         user = work.members[member]
         warm = warm and squared(state.signal[user]) > 0.0
@@ -156,14 +156,17 @@ def update_group(radio: Radio, state: State, space: Workspace, group: int, step:
     if not whiten(radio, work, multicast, size, count):
         return False
     warm = recall_phases(state, work, multicast, count)
-    if count > 0 and not least_power(multicast, count, warm, 1e-3) < 1e100:
+    # Near the optimum a group may have equally good phases that harm different users. Leaping
+    # between them never settles, so once prices are damped the phases move by plain SCA.
+    done = count == 0 or (warm and step < 0.4 and one_step(multicast, count))
+    if not (done or least_power(multicast, count, warm, 1e-3) < 1e100):
         return False
     for member in range(count):
         user = work.members[member]
         multiplier = math.sqrt(squared(multicast.mix[member]) / work.demand[member])
         price = multiplier * work.scale[member] * radio.target[user]
         state.price[user] += step * (price - state.price[user])
-        if count > 2:
+        if count > 1:
             state.signal[user] = unit(multicast.heard[member])
     _unwhiten(work, multicast, size, count)
     _send(radio, state, work, group, size)

@@ -64,6 +64,15 @@ def least_power(group: Multicast, count: int, warm: bool, tolerance: float) -> f
 
 
 @kernel
+def one_step(group: Multicast, count: int) -> bool:
+    """Make a single SCA step from `phase`, so that phases turn only a little; say if it worked."""
+    alone = 0.0
+    for user in range(count):
+        alone += group.need[user] ** 2
+    return _solve_linearised(group, count) < 1e3 * alone
+
+
+@kernel
 def _set_mix(group: Multicast, count: int, user: int, value: complex) -> None:
     change = value - group.mix[user]
     if squared(change) > 0.0:

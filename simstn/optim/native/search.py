@@ -10,7 +10,7 @@ from simstn.optim.native.choice import count_load
 from simstn.optim.native.descent import descend, mark_changes, unlock
 from simstn.optim.native.kicks import kick_admission, kick_clusters, uniform
 from simstn.optim.native.layout import Moves, Radio, State, States, Tariff, Workspace
-from simstn.optim.native.weights import FINAL_TOLERANCE, copy_state, settle
+from simstn.optim.native.weights import FINAL_TOLERANCE, FINE_TOLERANCE, copy_state, settle
 
 SETTLE_ONLY = -1
 _WANDER = 1.1  # kicks start from the last solution that was within this factor of the best
@@ -29,14 +29,16 @@ def search(
     radio, tariff, states = by_reference(radio), by_reference(tariff), by_reference(states)
     space, moves = by_reference(space), by_reference(moves)
     if kicks == SETTLE_ONLY:
-        return settle(radio, states.current, space, 0, tariff.power_ceiling, 10 * FINAL_TOLERANCE)
+        return settle(radio, states.current, space, 0, tariff.power_ceiling, FINE_TOLERANCE)
     _explore(radio, tariff, states, space, moves, kicks)
-    copy_state(states.best, states.current)
     power = measure_power(radio, states.best, space.balance)
-    polished = settle(radio, states.current, space, 0, 1.02 * power, FINAL_TOLERANCE)
-    if polished < power:
-        copy_state(states.current, states.best)
-    return min(polished, power)
+    for tolerance in (FINE_TOLERANCE, FINAL_TOLERANCE):
+        copy_state(states.best, states.current)
+        polished = settle(radio, states.current, space, 0, 1.1 * power, tolerance)
+        if polished < power:
+            copy_state(states.current, states.best)
+            power = polished
+    return power
 
 
 @kernel

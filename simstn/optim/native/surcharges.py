@@ -42,7 +42,9 @@ def within_limits(radio: Radio, work: Balance) -> bool:
 
 
 @kernel
-def update_surcharges(radio: Radio, state: State, work: Balance, margin: float) -> bool:
+def update_surcharges(
+    radio: Radio, state: State, work: Balance, margin: float, step: float
+) -> bool:
     """Make power dearer where it is over its limit, in strides that grow until one overshoots.
 
     Returns whether any limit binds.
@@ -58,6 +60,7 @@ def update_surcharges(radio: Radio, state: State, work: Balance, margin: float) 
             stride = 0.5
         else:
             stride *= 1.5 if excess * work.stride[limit] > 0.0 else 0.4
+        stride = min(stride, 2.0 * step) if step < 0.4 else stride  # Wait for damped prices.
         work.stride[limit] = math.copysign(stride, excess)
         factor = math.exp(min(max(stride * excess, -1.5), 1.5))
         state.surcharge[limit] = min(max(1.0, state.surcharge[limit] * factor), 1e12)

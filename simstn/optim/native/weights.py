@@ -14,6 +14,7 @@ from simstn.optim.native.surcharges import (
 )
 
 SEARCH_TOLERANCE = 2e-3
+FINE_TOLERANCE = 2e-4
 FINAL_TOLERANCE = 2e-5
 _PATIENCE = 12  # sweeps without a positive solution before the targets count as out of reach
 _LEAST_STEP = 0.05
@@ -31,7 +32,9 @@ def settle(
     work = space.balance
     for limit in range(len(work.stride)):
         work.stride[limit] = 0.0
-    last, step, negligible, failures = math.inf, 1.0, 0.0, 0
+    last = fall = math.inf
+    negligible, failures = 0.0, 0
+    step = 0.3 if tolerance == FINAL_TOLERANCE else 1.0  # The last polish starts damped.
     sweeps = int(1.0 / math.sqrt(tolerance))  # After these, any feasible point will do.
     for sweep in range(2 * sweeps):
         # The first sweep comes back to its first group, which the others have then reacted to.
@@ -49,12 +52,14 @@ def settle(
             continue
         power = measure_power(radio, state, work)
         estimate = power + excess_charge(radio, state, work)
-        doubt, last = abs(last - estimate), estimate
+        swinging = (last - estimate) / fall < -0.5  # It has undone half of its last change.
+        fall, last = last - estimate, estimate
+        doubt = abs(fall)
         if estimate - 2.0 * doubt > ceiling:
             break
         gap = shortfall(radio, state, work)
-        if sweep > 1 and gap > doubt:  # Prices swing between a group's users, so damp them.
-            step = max(0.7 * step, _LEAST_STEP)
+        if sweep > 1 and (gap > doubt or swinging):  # The groups overreact, so damp them.
+            step = max(0.7 * step, min(_LEAST_STEP, 1.0 / sweep))
         enough = tolerance * power
         if tolerance == SEARCH_TOLERANCE:  # A clear gain need not be known exactly.
             enough = max(enough, min(0.1 * (ceiling - estimate), 0.05 * power))
@@ -64,7 +69,8 @@ def settle(
             power = measure_power(radio, state, work)
             if within_limits(radio, work):
                 return power if power < ceiling else math.inf
-        if not update_surcharges(radio, state, work, tolerance * (0.5 if sweep < sweeps else 5.0)):
+        margin = tolerance * (0.5 if sweep < sweeps else 5.0)
+        if not update_surcharges(radio, state, work, margin, step):
             negligible = 0.5 * enough / len(state.weights)
     return math.inf
 

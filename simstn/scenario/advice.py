@@ -1,0 +1,61 @@
+"""Settings that are valid, but probably not what their author meant."""
+
+import operator
+from collections.abc import Iterator
+
+from simstn.scenario.scenario import Scenario
+
+_WALKER = "planes satellites_per_plane altitude_km inclination_deg phasing pattern"
+_POPULARITY = (
+    "head_share head_request_share zipf_exponent drift_swaps_per_slot shuffle_period_slots"
+)
+_COLUMNS = "latitude_column longitude_column encoding"
+_LOG = "speedup skip_s time_column content_column user_column time_format encoding"
+
+
+def doubts(scenario: Scenario) -> Iterator[str]:
+    """Yield a sentence for each key that has no effect, or that defeats another."""
+    yield from _idle_keys(scenario)
+    time, requests, items = scenario.time, scenario.requests, scenario.content.items
+    for name in ("satellite", "base_stations"):
+        section = getattr(scenario, name)
+        if section.count and 0 < section.cache_share * items < 1 - 1e-9:
+            yield (
+                f"{name}.cache_share = {section.cache_share:g} of {items} contents rounds down to "
+                "no cache. Raise it or content.items, or set it to 0."
+            )
+    if scenario.control.history_slots < time.cache_period_slots < time.slots:
+        yield (
+            f"Cache policies will see only {scenario.control.history_slots} of each period's "
+            f"{time.cache_period_slots} slots. Raise control.history_slots."
+        )
+    if requests.arrivals != "per-slot" and requests.patience_s < time.slot_s:
+        yield "requests.patience_s is shorter than time.slot_s, so some requests expire untried."
+
+
+def _idle_keys(scenario: Scenario) -> Iterator[str]:
+    arrivals = scenario.requests.arrivals
+    rules = [
+        (scenario.constellation.file, "with constellation.file", "constellation", _WALKER),
+        (
+            scenario.users.file,
+            "with users.file; use users.count",
+            "users",
+            "town remote remote_radius_km",
+        ),
+        (scenario.base_stations.file, "with base_stations.file", "base_stations", "pitch_km"),
+        (arrivals == "trace", "with requests.file", "content", _POPULARITY),
+        (arrivals != "trace", "without requests.file", "requests", _LOG),
+        (arrivals != "poisson", f"with {arrivals} arrivals", "requests", "rate_per_s"),
+        (arrivals == "per-slot", "with per-slot arrivals", "requests", "patience_s"),
+        *(
+            (not getattr(scenario, section).file, f"without {section}.file", section, _COLUMNS)
+            for section in ("base_stations", "users", "gateways")
+        ),
+    ]
+    defaults = Scenario()
+    for applies, why, section, keys in rules:
+        for key in keys.split() if applies else ():
+            value_in = operator.attrgetter(f"{section}.{key}")
+            if value_in(scenario) != value_in(defaults):
+                yield f"{section}.{key} has no effect {why}."
