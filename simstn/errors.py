@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
-_GATES = [_PACKAGE / "policies" / name for name in ("calling.py", "registry.py")]  # to users' code
+# The files that call into users' code.
+_GATES = [_PACKAGE / "policies" / name for name in ("calling.py", "registry.py", "sources.py")]
 
 
 class SimstnError(Exception):
@@ -23,6 +24,10 @@ class PolicyError(SimstnError):
 
 class SolverError(SimstnError):
     """A solver back end cannot run. The message names the cause and the alternative."""
+
+
+class Terminated(SystemExit):
+    """The process got SIGTERM."""
 
 
 class SimstnWarning(UserWarning):
@@ -46,5 +51,8 @@ def describe_failure(error: BaseException) -> str:
     theirs = [place for place in theirs if files[place].name != "contextlib.py"]
     if isinstance(error, SimstnError) and not theirs:
         return " ".join([str(error), *getattr(error, "__notes__", ())])
-    del report.stack[: theirs[0] if theirs else 0]
+    if theirs:
+        del report.stack[: theirs[0]]
+    elif files and files[-1] in _GATES:  # Their code could not even be compiled or called.
+        report.stack.clear()
     return "".join(["an exception stopped the work.\n", *report.format()]).rstrip()

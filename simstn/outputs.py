@@ -48,6 +48,7 @@ class Claim:
 
     def release(self) -> None:
         if self._lock.is_locked:
+            # Safe before the release: filelock notices if it has locked an unlinked file.
             with contextlib.suppress(OSError):  # Windows removes it on release instead.
                 self._path.unlink()
             self._lock.release()

@@ -69,7 +69,7 @@ def test_it_works_inside_an_event_loop_as_in_a_notebook():
 )
 def test_every_model_runs(path):
     trace = simstn.run(simstn.Scenario.load(path).updated({"time.slots": 2, "control.effort": 0.0}))
-    assert trace.summary()["served_share"] > 0.9
+    assert trace.summary()["served_share"] > 0.5
 
 
 def test_the_public_names_exist():

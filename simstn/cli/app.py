@@ -10,7 +10,7 @@ import typer
 
 from simstn._version import __version__
 from simstn.cli import terminal
-from simstn.errors import SimstnError, SimstnWarning, describe_failure
+from simstn.errors import SimstnError, SimstnWarning, Terminated, describe_failure
 
 app = typer.Typer(
     help="Simulate cache-aided satellite-terrestrial networks. Start with: simstn run",
@@ -45,7 +45,7 @@ def main() -> None:
 
 
 def _terminate(number: int, _frame: object) -> None:
-    raise SystemExit(128 + number)
+    raise Terminated(128 + number)
 
 
 def _show_version(asked: bool) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import json
+import sys
 import time
 import tomllib
 from pathlib import Path
@@ -12,29 +13,40 @@ from simstn.cli import terminal
 from simstn.errors import InputError
 from simstn.optim.jit import announcing_compilation
 from simstn.outputs import TakenError, check_output
-from simstn.scenario.scenario import Scenario
+from simstn.scenario.scenario import Scenario, overridden
 from simstn.simulation import Simulation
 from simstn.trace.headlines import headlines
+from simstn.trace.reader import Trace
 
 _COMPILING = "The first run compiles the solver, which takes about 20 s. Later runs start at once."
 
 
 def build_scenario(file: Path | None, changes: list[str], flags: dict[str, Any]) -> Scenario:
-    """Apply --set to the file, then the other flags. --scheme replaces the file's policies."""
-    scenario = Scenario() if file is None else Scenario.load(file)
-    settings: dict[str, Any] = {}
-    for kind in ("delivery", "cache") if flags["control.scheme"] else ():
-        if getattr(scenario.control, kind) and not flags[f"control.{kind}"]:
-            settings |= {f"control.{kind}": None, f"control.{kind}_options": None}
-    settings |= dict(map(_parse_change, changes))
-    return scenario.updated(
-        settings | {key: flag for key, flag in flags.items() if flag is not None}
-    )
+    """Apply --set to the file, then the other flags."""
+    settings = dict(map(_parse_change, changes))
+    settings |= {key: flag for key, flag in flags.items() if flag is not None}
+    return overridden(Scenario() if file is None else Scenario.load(file), settings)
 
 
 def run_and_summarise(
     scenario: Scenario, file: Path | None, output: Path | None, force: bool, as_json: bool
 ) -> None:
+    began_s = time.monotonic()
+    with contextlib.redirect_stdout(sys.stderr):  # What a policy prints is not a result.
+        trace, output = _run(scenario, file, output, force)
+    if as_json:
+        terminal.out(json.dumps(trace.summary() | {"trace": str(output)}, allow_nan=False))
+        return
+    spent_s = time.monotonic() - began_s
+    speed = f"{spent_s:.1f} s, {len(trace) * scenario.time.slot_s / spent_s:.3g} times real time"
+    terminal.out(
+        terminal.columns([*map(list, headlines(trace)), ["Took", speed], ["Trace", str(output)]])
+    )
+
+
+def _run(
+    scenario: Scenario, file: Path | None, output: Path | None, force: bool
+) -> tuple[Trace, Path]:
     if output is None:
         simulation, output = _start_under_fresh_name(scenario, "run" if file is None else file.stem)
     else:
@@ -42,7 +54,7 @@ def run_and_summarise(
         simulation = Simulation(scenario, output=output, force=force)
     for note in simulation.notes:
         terminal.say(note)
-    began_s, slots = time.monotonic(), scenario.time.slots
+    slots = scenario.time.slots
     try:
         with (
             simulation,
@@ -57,14 +69,7 @@ def run_and_summarise(
         elif output.exists():
             terminal.say(f"The run stopped before its first slot; {output} is unchanged.")
         raise
-    if as_json:
-        terminal.out(json.dumps(trace.summary() | {"trace": str(output)}, allow_nan=False))
-        return
-    spent_s = time.monotonic() - began_s
-    speed = f"{spent_s:.1f} s, {slots * scenario.time.slot_s / spent_s:.3g} times real time"
-    terminal.out(
-        terminal.columns([*map(list, headlines(trace)), ["Took", speed], ["Trace", str(output)]])
-    )
+    return trace, output
 
 
 def _parse_change(change: str) -> tuple[str, Any]:

@@ -1,5 +1,7 @@
 """`simstn sweep`."""
 
+import contextlib
+from collections.abc import Callable
 from pathlib import Path
 
 from simstn.cli import terminal
@@ -12,14 +14,14 @@ _LISTED = 10
 
 def sweep_and_compare(file: Path, folder: Path, workers: int | None, scheduler: str | None) -> bool:
     """Run the study and print its table; say whether every run succeeded."""
-    started = False
-    with terminal.progress("runs") as update:
+    with contextlib.ExitStack() as stack:
+        update: Callable[[int, int], None] | None = None
 
         def on_progress(done: int, total: int) -> None:
-            nonlocal started
-            if not started:
+            nonlocal update
+            if update is None:
                 terminal.say(f"{total:,} runs: {done:,} already done, {total - done:,} to do.")
-            started = True
+                update = stack.enter_context(terminal.progress("runs"))
             update(done, total)
 
         try:
@@ -33,7 +35,10 @@ def sweep_and_compare(file: Path, folder: Path, workers: int | None, scheduler: 
     terminal.out(f"{terminal.columns([headings, *rows], right_from=len(study.keys))}\n{caption}")
     terminal.say(f"Each run is in {folder / RESULTS}; this table is in {folder / SUMMARY}.")
     if failures := study.failures:
-        terminal.say(f"{len(failures):,} runs failed; their errors are in {folder / FAILED}.")
+        terminal.say(
+            f"{len(failures):,} of the runs failed; their errors are in {folder / FAILED}."
+        )
         for name, error in list(failures.items())[:_LISTED]:
-            terminal.say(f"  {name}: {' '.join(error.splitlines()[-2:]).strip()}")
+            ending = [line for line in error.splitlines()[-2:] if not line.startswith(" ")]
+            terminal.say(f"  {name}: {' '.join(ending)}")
     return not failures

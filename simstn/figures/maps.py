@@ -17,7 +17,11 @@ def network_map(trace: Trace, slot: int = 0, ax: Axes | None = None, *, town: bo
 
     With `town`, draw a close-up of the base stations and the users near them.
     """
-    ax, mapper, slot = style.axes(ax, 3.7), Mapper(trace), trace._check_slot(slot)
+    ax, mapper, slot = (
+        style.axes(ax, 3.7),
+        Mapper(style.expect(trace, Trace)),
+        trace._check_slot(slot),
+    )
     (scene,) = mapper.scenes([slot])
     entries = _draw_ground(ax, mapper, scene, town)
     if town:

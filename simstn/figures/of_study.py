@@ -35,8 +35,11 @@ def curves(
     """
     if metric not in METRICS:
         raise InputError(f"There is no metric {metric!r}. {suggest(metric, METRICS)}")
-    ax, x = style.axes(ax), x or default_x(study)
+    ax, x = style.axes(ax), x or default_x(style.expect(study, Study))
     table = _select(study, x, where, fully_served)
+    together = next((axis for axis in study._axes if x in axis), [])
+    if x and len(table[together].drop_duplicates()) > table[x].nunique():
+        table[x] = table[together].map(label).agg(" ".join, axis=1).str.removesuffix(" {}")
     values = list(dict.fromkeys(table[x])) if x else ["all runs"]
     places = _lay_out(ax, values)
     groups, entries = list(_curves(study, table, x, where)), []
@@ -49,9 +52,11 @@ def curves(
                 across + 0.5 * ((index + 0.5) / len(groups) - 0.5),
             )
         rows = rows.iloc[order]
+        if metric == "cost" and x == "control.rho" and math.inf in values:
+            look["linestyle"] = ""  # At infinity the cost is another quantity: the backhaul alone.
         bars = ax.errorbar(across[order], rows[metric], rows[f"{metric}_ci"], **look, **_BARS)
         entries += [(bars[0], name)] if name else []
-    style.label(ax, x or "", metric)
+    style.label(ax, (x or "") + (" (other keys vary with it)" if len(together) > 1 else ""), metric)
     if metric == "served_share":
         ax.set_ylim(min(ax.get_ylim()[0], 0.98), 1 + 0.05 * (1 - min(ax.get_ylim()[0], 0.98)))
     style.legend(ax, entries)
@@ -67,7 +72,7 @@ def tradeoff(
     fully_served: bool = False,
 ) -> Axes:
     """Plot power against backhaul as the key `along` changes. The rest is as in `curves`."""
-    ax, along, entries = style.axes(ax), along or default_x(study), []
+    ax, along, entries = style.axes(ax), along or default_x(style.expect(study, Study)), []
     table = _select(study, along, where, fully_served)
     for index, (name, rows) in enumerate(_curves(study, table, along, where)):
         errors: dict[str, Any] = {"xerr": rows["backhaul_mbps_ci"], "yerr": rows["power_w_ci"]}
@@ -113,7 +118,7 @@ def _curves(
         ]
         served = rows["served_share"].min()
         short = f" (≥{math.floor(1000 * served) / 10:g}% served)" if served < _FULL else ""
-        yield (", ".join(parts) + short).strip(), rows
+        yield ", ".join(parts) + short if parts else short.strip(" ()"), rows
 
 
 def _lay_out(ax: Axes, values: list[Any]) -> dict[Any, float]:

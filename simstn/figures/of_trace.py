@@ -24,6 +24,7 @@ def time_series(trace: Trace, metric: str = "cost", ax: Axes | None = None) -> A
 
     A long run is drawn as the mean and the range of equal stretches of slots.
     """
+    style.expect(trace, Trace)
     if metric not in _SERIES:
         raise InputError(f"There is no series {metric!r}. {suggest(metric, _SERIES)}")
     ax, slots, slot_s = style.axes(ax, 1.9), trace.slots(), trace.scenario.time.slot_s
@@ -72,6 +73,7 @@ def time_series(trace: Trace, metric: str = "cost", ax: Axes | None = None) -> A
 
 def cache_contents(trace: Trace, ax: Axes | None = None) -> Axes:
     """Show how many nodes hold each content over time; of many contents, the most held."""
+    style.expect(trace, Trace)
     ax = style.axes(ax)
     style.label(ax, "Time (s)", "Content")
     ids, replay = trace.read("slots/satellite_id"), CacheReplay(trace)
@@ -97,6 +99,7 @@ def cache_contents(trace: Trace, ax: Axes | None = None) -> Axes:
 
 def sinr_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
     """Plot the distribution of SINR over its target, for all requests tried after the warm-up."""
+    style.expect(trace, Trace)
     ax, target, ratios = style.axes(ax), trace.read("network/content_sinr_target"), []
     for block in blocks(trace, "slots", ["request", "sinr"], 2000):
         counted = (block["request"] >= 0) & (block["row"][:, None] >= warmup_slots(trace))
@@ -108,6 +111,7 @@ def sinr_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
 
 def latency_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
     """Plot the distribution of latency, for the requests served after the warm-up."""
+    style.expect(trace, Trace)
     ax, latency_s = style.axes(ax), trace.read("requests/latency_s")
     counted = np.isfinite(latency_s) & (trace.read("requests/slot") >= warmup_slots(trace))
     style.label(ax, "latency_s", "Share at or below")
@@ -118,6 +122,7 @@ def latency_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
 
 def message_timeline(trace: Trace, slot: int = 0, ax: Axes | None = None) -> Axes:
     """Draw one slot's messages, each from sending to arrival, until transmission has started."""
+    style.expect(trace, Trace)
     ax, slot, time = style.axes(ax, 3.0), trace._check_slot(slot), trace.scenario.time
     rows = np.flatnonzero(trace.read("messages/slot") == slot)
     style.label(ax, f"Time into slot {slot} (ms)", "")

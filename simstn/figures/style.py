@@ -1,7 +1,7 @@
 """The look of all figures, and how they are saved."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 
 from simstn.errors import InputError
 from simstn.outputs import StrPath, check_output, replacing
+
+Kind = TypeVar("Kind")
 
 COLUMN_IN = 3.5
 FONT_PT = 8
@@ -34,6 +36,13 @@ LABELS = {
     "cache_hit_share": "Cache hit share",
     "latency_s": "Latency (s)",
 }
+
+
+def expect(given: Any, kind: type[Kind]) -> Kind:
+    if not isinstance(given, kind):
+        name = kind.__name__
+        raise InputError(f"This figure takes a {name}: use simstn.open_{name.lower()}(path).")
+    return given
 
 
 def axes(ax: Axes | None, height_in: float = 2.5) -> Axes:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from simstn.arrays import Bools, Ints, frozen
-from simstn.errors import InputError, PolicyError
+from simstn.errors import InputError, PolicyError, Terminated
 from simstn.policies import forms
 from simstn.policies.protocols import CachePolicy, DeliveryPlan, DeliveryPolicy
 from simstn.policies.views import CacheView, DeliveryView
@@ -74,8 +74,11 @@ def _noting(where: str) -> Iterator[None]:
     """Let a policy's own exception pass, with its traceback, saying where it arose."""
     try:
         yield
-    except PolicyError:
+    except (PolicyError, Terminated):
         raise
+    except (StopIteration, SystemExit) as error:  # These would pass for a normal ending.
+        failure = PolicyError(f"{error!r} was raised by {where}.")
+        raise failure.with_traceback(error.__traceback__) from None
     except Exception as error:
         error.add_note(f"Raised by {where}.")
         raise

@@ -6,13 +6,13 @@ import importlib
 import importlib.metadata
 import inspect
 import json
-import sys
-import types
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from simstn.errors import InputError, suggest
+from simstn.errors import InputError, SimstnWarning, suggest
+from simstn.policies import sources
 from simstn.scenario.scenario import policy_file
 from simstn.scenario.sections import ControlSection
 
@@ -61,6 +61,10 @@ class Loaded:
 def registered(kind: Kind) -> dict[str, str]:
     """Return every name with its `module:Class`. An entry point cannot take a built-in name."""
     plugged = importlib.metadata.entry_points(group=f"simstn.{kind}")
+    for entry in plugged:
+        if entry.name in BUILT_IN[kind]:
+            message = f"The entry point {entry.name!r} is hidden by the built-in policy; rename it."
+            warnings.warn(message, SimstnWarning, stacklevel=2)
     others = {entry.name: entry.value for entry in plugged if entry.name not in BUILT_IN[kind]}
     return BUILT_IN[kind] | others
 
@@ -105,40 +109,16 @@ def target_of(kind: Kind, name: str) -> str:
 def find_class(kind: Kind, name: str) -> Any:
     target = target_of(kind, name)
     source, _, attribute = target.rpartition(":")
-    module = _run_file(kind, Path(source)) if policy_file(target) else _import(kind, source)
+    module = (
+        sources.run_file(kind, Path(source))
+        if policy_file(target)
+        else sources.import_module(kind, source)
+    )
     if not callable(getattr(module, attribute, None)):
         classes = [key for key, value in vars(module).items() if hasattr(value, _METHOD[kind])]
         hint = suggest(attribute, classes) if classes else f"None has a {_METHOD[kind]} method."
         raise InputError(f"control.{kind}: {source} has no class {attribute!r}. {hint}")
     return getattr(module, attribute)
-
-
-def _import(kind: Kind, name: str) -> types.ModuleType:
-    if not all(part.isidentifier() for part in name.split(".")):
-        raise InputError(f"control.{kind}: {name!r} is neither a module nor a .py file.")
-    try:
-        return importlib.import_module(name)
-    except ModuleNotFoundError as error:
-        if not f"{name}.".startswith(f"{error.name}."):  # It exists, and its own import failed.
-            raise
-        raise InputError(
-            f"control.{kind}: there is no module {name!r}. Install it, or name it as file.py:Class."
-        ) from None
-
-
-def _run_file(kind: Kind, path: Path) -> types.ModuleType:
-    """Run the file afresh, never from cached bytecode, so that an edit always takes effect."""
-    try:
-        source = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"control.{kind}: cannot read {path} ({error.strerror}).") from None
-    module = types.ModuleType(f"_simstn_{kind}_{path.stem}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module  # Dataclasses look their module up.
-    if str(path.parent) not in sys.path:  # It may import the files beside it, as a script can.
-        sys.path.append(str(path.parent))
-    exec(compile(source, path, "exec"), vars(module))
-    return module
 
 
 def _construct(kind: Kind, name: str, factory: Any, options: Mapping[str, Any]) -> Any:

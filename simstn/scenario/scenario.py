@@ -52,8 +52,11 @@ class Scenario(Section):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a scenario file. Paths in it are relative to the file."""
-        settings = flatten(read_toml(Path(path)))
+        tables = read_toml(Path(path))
+        if tables.keys() & {"vary", "seeds"}:
+            raise InputError(f"{path} is a study, not a scenario. Run it with `simstn sweep`.")
         try:
+            settings = flatten(tables)
             return cls().updated(anchor_paths(settings, Path(path).parent))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
@@ -85,6 +88,20 @@ class Scenario(Section):
                 f"A policy's options must be what TOML can hold ({error}). "
                 "To pass anything else, build the policy yourself and give it to run()."
             ) from None
+
+
+def overridden(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """Like `updated`, but a scheme or policy among the changes replaces the scenario's own policy.
+
+    The options of the replaced policy go with it.
+    """
+    dropped: dict[str, Any] = {}
+    for name in POLICY_KEYS:
+        old = operator.attrgetter(name)(scenario)
+        new = anchor_paths(changes, Path()).get(name, None if "control.scheme" in changes else old)
+        if old is not None and new != old:
+            dropped |= {name: None, f"{name}_options": None}
+    return scenario.updated(dropped).updated(changes)
 
 
 def input_files(scenario: Scenario) -> dict[str, Path]:

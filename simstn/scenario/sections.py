@@ -80,6 +80,11 @@ class TimeSection(Section):
     )
     transmit_delay_s: float = key(0.1, "Transmission starts this long into the slot.", 0, 3600)
 
+    def warmup(self) -> int:
+        if self.warmup_slots is None:
+            return min(2 * self.cache_period_slots, self.slots // 2)
+        return self.warmup_slots
+
 
 class AreaSection(Section):
     """The centre of the area served."""

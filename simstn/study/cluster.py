@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import signal
 import sys
 import types
 import warnings
@@ -9,6 +10,7 @@ from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
@@ -121,18 +123,33 @@ def _local_cluster(workers: int) -> Iterator[Any]:
     """
     main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
     try:
-        with (
-            dask.config.set({"distributed.worker.profile.enabled": False}),
-            distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=None,
-                silence_logs=logging.CRITICAL,
-            ) as cluster,
-        ):
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+            with _deferring_interrupts():
+                cluster = distributed.LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address="127.0.0.1:0",
+                    scheduler_kwargs={"dashboard": False},
+                    memory_limit=None,
+                    silence_logs=logging.CRITICAL,
+                )
+                stack.enter_context(cluster)
             yield cluster
     finally:
         sys.modules["__main__"] = main
+
+
+@contextlib.contextmanager
+def _deferring_interrupts() -> Iterator[None]:
+    """Hold Ctrl-C back for now. Workers started meanwhile never see it: the sweep stops them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it later would lift the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -2,15 +2,16 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simstn.errors import InputError, suggest
+from simstn.errors import InputError, SimstnWarning, suggest
 from simstn.outputs import StrPath
 from simstn.scenario.readers import read_toml
-from simstn.scenario.scenario import Scenario, anchor_path, anchor_paths, flatten
+from simstn.scenario.scenario import Scenario, anchor_path, anchor_paths, flatten, overridden
 
 MAX_RUNS = 100_000
 _KEYS = ("scenario", "seeds", "set", "vary")
@@ -66,7 +67,11 @@ def _plan(settings: Mapping[str, Any], folder: Path) -> StudyPlan:
     base, points = _base(settings.get("scenario"), folder), []
     for combination in itertools.product(*choices):
         values = {key: value for choice in combination for key, value in choice.items()}
-        points.append(Point(values, base.updated(anchor_paths(fixed | values, folder))))
+        points.append(Point(values, overridden(base, anchor_paths(fixed | values, folder))))
+    warmups = {point.scenario.time.warmup() for point in points}
+    if len(warmups) > 1 and "time.warmup_slots" not in keys:
+        message = f"The runs have different warm-ups, {sorted(warmups)}. Set time.warmup_slots."
+        warnings.warn(message, SimstnWarning, stacklevel=2)
     return StudyPlan(axes, points, seeds, fixed)
 
 

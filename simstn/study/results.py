@@ -79,24 +79,35 @@ class Study:
         return statistics.means(self.runs(fully_served=fully_served), self.keys)
 
     def differences(
-        self, baseline: Mapping[str, Any] | None = None, *, fully_served: bool = False
+        self, baseline: Mapping[str, Any] | str | None = None, *, fully_served: bool = False
     ) -> pd.DataFrame:
         """Return mean differences from a baseline, paired by seed, with their intervals.
 
-        `baseline` is such as {"control.scheme": "paper"}; by default it is the first scheme.
+        `baseline` is a scheme's name, or such as {"control.rho": 1.0}. Default: the first scheme.
         """
-        chosen = dict(self._baseline if baseline is None else baseline)
-        runs = self.runs(fully_served=fully_served)
-        if not chosen or any(
-            k not in self.keys or v not in list(runs[k]) for k, v in chosen.items()
-        ):
+        if baseline is None and not self.scheme_keys:
+            raise InputError(f"The study varies no policy; name a baseline among {self.keys}.")
+        chosen, runs = (
+            self._baseline if baseline is None else baseline,
+            self.runs(fully_served=fully_served),
+        )
+        if isinstance(chosen, str) and self.scheme_keys:
+            chosen = {self.scheme_keys[0]: chosen}
+        known = isinstance(chosen, Mapping) and all(
+            key in self.keys and value in list(runs[key]) for key, value in chosen.items()
+        )
+        if not (known and chosen):
             raise InputError(
-                f"The baseline must give values that the study has for keys among {self.keys}."
+                f"The baseline must map keys among {self.keys} to values that they take."
             )
-        return statistics.differences(runs, self.keys, chosen)
+        return statistics.differences(runs, self.keys, dict(chosen))  # type: ignore[arg-type]
 
     def trace(self, row: int) -> Trace:
         """Open the trace of a row of `runs()`."""
+        if not -len(self._runs) <= row < len(self._runs):
+            raise InputError(
+                f"There is no run {row}; the rows run from 0 to {len(self._runs) - 1}."
+            )
         return open_trace(self.folder / self._runs[row]["file"])
 
     @property
@@ -108,14 +119,7 @@ class Study:
         table = self.means()
         if not self.scheme_keys or (paired := self.differences()).empty:
             return table
-        names = {
-            f"{metric}{end}": f"{metric}_diff{end}"
-            for metric in statistics.METRICS
-            for end in ("", "_ci")
-        }
-        return table.merge(
-            paired.drop(columns="seeds").rename(columns=names), on=self.keys, how="left"
-        )
+        return table.merge(paired.drop(columns="seeds"), on=self.keys, how="left")
 
     def _write_tables(self) -> None:
         for name, table in ((layout.RESULTS, self._table), (layout.SUMMARY, self._comparison())):
@@ -134,7 +138,11 @@ class Study:
             values = {k: math.inf if v == "inf" else v for k, v in run["values"].items()}
             rows.append(values | {"seed": run["seed"]} | summary)
         columns = list(dict.fromkeys([*max(rows, key=len), "slots", *statistics.METRICS, "trace"]))
-        return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(statistics.METRICS, float))
+        counts = {key for row in rows for key, value in row.items() if type(value) is int}
+        kinds: dict[str, Any] = dict.fromkeys(statistics.METRICS, float)
+        if any(row["status"] != "complete" for row in rows):  # Gaps must not make floats of them.
+            kinds |= dict.fromkeys(counts - {*self.keys}, "Int64")
+        return pd.DataFrame(rows, columns=columns).astype(kinds)
 
     @cached_property
     def _on_common_slots(self) -> pd.DataFrame:
@@ -153,4 +161,9 @@ class Study:
             for row, trace in zip(group.index, traces if len(common) else [], strict=False):
                 found = [trace.read(f"slots/{name}")[common].mean() for name in totals]
                 table.loc[row, [*totals, "served_share"]] = [*found, 1.0]
+        if empty := int((table["slots"] == 0).sum()):
+            message = (
+                f"{empty} runs are left out: no slot of theirs was served in full by all schemes."
+            )
+            warnings.warn(message, SimstnWarning, stacklevel=2)
         return table

@@ -31,11 +31,12 @@ def means(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def differences(runs: pd.DataFrame, keys: list[str], baseline: dict[str, object]) -> pd.DataFrame:
-    """Like `means`, for each run less the baseline's run of the same seed and other keys."""
+    """Like `means`, for each run less the baseline's run of the same seed; columns are `_diff`."""
     is_baseline = np.all([runs[key] == value for key, value in baseline.items()], axis=0)
     shared = [key for key in keys if key not in baseline] + ["seed"]
     reference = runs.loc[is_baseline, shared + METRICS]
     paired = runs[~is_baseline].merge(reference, on=shared, suffixes=("", "_baseline"))
     for metric in METRICS:
         paired[metric] -= paired[f"{metric}_baseline"]
-    return means(paired, keys)
+    names = {metric + end: f"{metric}_diff{end}" for metric in METRICS for end in ("", "_ci")}
+    return means(paired, keys).rename(columns=names)

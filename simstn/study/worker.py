@@ -40,6 +40,9 @@ def execute(settings: dict[str, Any], bundles: dict[str, Bundle], digest: str) -
         warnings.simplefilter("always", SimstnWarning)
         scenario, output, error = Scenario(**settings), folder / "trace.h5", None
         copies = {key: _unpack(bundle, folder / key) for key, bundle in bundles.items()}
+        for key, bundle in bundles.items():
+            if key.startswith("control."):
+                _forget_modules(bundle)
         moves = _moves(settings, {key: path for key, path in copies.items() if path})
         try:
             run(scenario.updated({key: new for key, (_, new) in moves.items()}), output=output)
@@ -80,6 +83,19 @@ def _unpack(bundle: Bundle, folder: Path) -> Path | None:
     if folder.name.startswith("control.") and (bundle.entry or not _installed_whole(bundle)):
         sys.path.insert(0, str(folder))
     return None if bundle.entry is None else folder / bundle.entry
+
+
+def _forget_modules(bundle: Bundle) -> None:
+    """Have a policy imported anew, so that no run inherits its modules' state from another."""
+    for file in bundle.files:
+        name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        place = str(getattr(sys.modules.get(name), "__file__", "")).replace("\\", "/")
+        if (
+            place.endswith(f"/{file}")
+            and not name.startswith("simstn")
+            and "site-packages" not in place
+        ):
+            del sys.modules[name]
 
 
 def _installed_whole(bundle: Bundle) -> bool:

@@ -87,7 +87,8 @@ def _check_score(row: dict[str, Any], fixed: dict[str, Any]) -> Iterator[str]:
         expected["cost"] = found.cost + (row["power_w"] if np.isfinite(problem.rho) else 0)
     for name in (name for name in row if name in expected):
         stored, again = np.ravel(row[name]).astype(float), np.ravel(expected[name])
-        for index in np.flatnonzero(~(np.abs(stored - again) <= 1e-9 * np.abs(stored) + 1e-18))[:1]:
+        again = np.where(np.isfinite(again), again, np.nan)
+        for index in np.flatnonzero(~(np.abs(stored - again) <= 1e-9 * np.abs(again) + 1e-18))[:1]:
             where = f"[{index}]" if stored.size > 1 else ""
             yield f"{name}{where} is {stored[index]:.12g}, but recomputes to {again[index]:.12g}"
     yield from found.violations

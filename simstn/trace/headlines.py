@@ -1,6 +1,7 @@
 """A trace's summary in words, for the terminal and the report."""
 
 import math
+import re
 from typing import Any
 
 from simstn.trace.reader import Trace
@@ -13,12 +14,15 @@ def headlines(trace: Trace) -> list[tuple[str, str]]:
     formula = (
         "backhaul alone, as rho is infinite" if math.isinf(rho) else f"power + {rho:g} x backhaul"
     )
+    delivery, cache = (
+        re.sub(r".*[/\\](?=[^/\\]*\.py:)", "", about[key]) for key in ("delivery", "cache")
+    )
     counted = summary["slots"] - summary["warmup_slots"]
     served = f"{_percent(summary['served_share'])} of {summary['requests']:,} requests"
     lines = [
         (
             "Policies",
-            f"delivery {about['delivery']}, cache {about['cache']}, solver {about['solver']}",
+            f"delivery {delivery}, cache {cache}, solver {about['solver']}",
         ),
         (
             "Slots",

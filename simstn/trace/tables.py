@@ -27,7 +27,7 @@ def blocks(
 
 def warmup_slots(trace: "Trace") -> int:
     """Return the warm-up; for a run that stopped within it, half of what there is."""
-    planned = trace.scenario.time.warmup_slots or 0
+    planned = trace.scenario.time.warmup()
     return planned if len(trace) > planned else len(trace) // 2
 
 

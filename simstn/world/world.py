@@ -44,11 +44,10 @@ def build_world(scenario: Scenario) -> World:
     layout = build_layout(scenario, notes)
     constellation = _constellation(scenario, notes)
     time, user_count = scenario.time, len(layout.user_starts)
-    default_warmup = min(2 * time.cache_period_slots, time.slots // 2)
     scenario = scenario.updated(
         {
             "time.start": constellation.start,
-            "time.warmup_slots": default_warmup if time.warmup_slots is None else time.warmup_slots,
+            "time.warmup_slots": time.warmup(),
             "area.latitude_deg": layout.centre_deg[0],
             "area.longitude_deg": layout.centre_deg[1],
             "base_stations.count": len(layout.base_stations),

@@ -193,7 +193,7 @@ def test_a_prefetch_without_a_route_is_made_up_for_at_the_handover():
     changes = {"time.slot_s": 60.0, "time.warmup_slots": 0, "backhaul.inter_satellite_links": False}
     trace = support.run(10, QUICK | changes)
     assert "no_route" in set(trace.messages().query("kind == 'placement'")["outcome"])
-    handover = trace.table("handovers").iloc[0]
+    handover = trace.table("handovers").iloc[-1]
     caches = trace.table("caches").query(f"name == 'satellite_{handover['to_id']}'")
     assert caches["slot"].tolist() == [handover["slot"] + 1] * 2
 

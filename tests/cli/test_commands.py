@@ -101,3 +101,14 @@ def test_policies_and_version(tmp_path):
 def test_help_imports_nothing_heavy():
     script = "import sys, simstn.cli; print({'numpy', 'numba', 'pydantic'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_what_a_policy_prints_stays_out_of_the_json(tmp_path):
+    (tmp_path / "loud.py").write_text(
+        "print(1)\nclass Loud:\n def place(self, view): return print(2) or {}"
+    )
+    done = cli("run", "--slots", 1, "--cache", "loud.py:Loud", "--json", cwd=tmp_path)
+    assert json.loads(done.stdout)["slots"] == 1
+    (tmp_path / "loud.py").write_text("class Loud(:")
+    broken = cli("run", "--cache", "loud.py:Loud", cwd=tmp_path).stderr
+    assert "SyntaxError" in broken and broken.count('File "') == 1

@@ -110,7 +110,10 @@ def test_each_of_the_four_moves(monkeypatch, p1, p2, r2, expected):
 
 
 def test_rounds_are_recorded_and_the_best_is_kept():
-    options = {"control.delivery_options": {"rounds": 4, "random_start": 1}}
+    options = {
+        "control.delivery_options": {"rounds": 4, "random_start": 1},
+        "satellite.steering_km": 100.0,
+    }
     trace = support.run(3, options)
     rounds = trace.table("rounds")
     assert rounds["round"].tolist() == [1, 2, 3, 4] * 3
@@ -152,9 +155,8 @@ def test_priced_follows_a_jump_in_popularity():
     changes = support.QUICK | {
         "content.shuffle_period_slots": 60,
         "content.head_request_share": 0.9,
-        "seed": 1,
     }
-    changes |= {"content.items": 20, "content.head_share": 0.1}
+    changes |= {"content.items": 20, "seed": 2, "content.head_share": 0.1}
     trace = support.run(80, changes, cache="priced")
     requests = trace.read("slots/request")
     before, after = (

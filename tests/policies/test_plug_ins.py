@@ -1,4 +1,5 @@
 import dataclasses
+import sys
 import traceback
 
 import numpy as np
@@ -203,3 +204,19 @@ def test_the_example_controllers_hold_and_beat_a_baseline(kind, name, rival):
     )
     assert ours["cost"] < theirs["cost"]
     assert ours["served_share"] >= theirs["served_share"]
+
+
+def test_the_modules_beside_a_policy_file_are_its_own_and_current(tmp_path):
+    source = "import beside\nclass Cache:\n def place(self, view): return {0: [beside.CONTENT]}"
+    for folder, content in (("a", 1), ("b", 2), ("a", 3)):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        (tmp_path / folder / "policy.py").write_text(source)
+        (tmp_path / folder / "beside.py").write_text(f"CONTENT = {content}")
+        trace = support.run(2, support.QUICK, cache=f"{tmp_path / folder}/policy.py:Cache")
+        assert trace.read("caches/content").tolist() == [content]
+
+
+@pytest.mark.parametrize("leave", [lambda *_: next(iter([])), lambda *_: sys.exit(0)])
+def test_a_policy_cannot_end_the_run_as_if_all_were_well(leave):
+    with pytest.raises(PolicyError, match="in slot 2"):
+        support.run(5, delivery=Tampering(leave))

@@ -30,8 +30,14 @@ onload = () => say(count("img", (image) => image.naturalWidth > 0) + " images");
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    vary = {"control.delivery": ["mrt", "fbd"], "control.rho": [0.1, 1.0, np.inf]}
-    fixed = {"time.slots": 6, "control.cache": "none", "control.effort": 0.0}
+    vary = {"control.delivery": ["mrt", "paper"], "control.rho": [0.1, 1.0, np.inf]}
+    fixed = {
+        "time.slots": 6,
+        "time.warmup_slots": 0,
+        "users.town": 6,
+        "control.cache": "none",
+        "control.effort": 0.0,
+    }
     return simstn.sweep(
         {"seeds": 2, "set": fixed, "vary": vary}, tmp_path_factory.mktemp("study"), workers=1
     )
@@ -145,14 +151,14 @@ def test_the_comparison_on_fully_served_slots(study):
     for seed in (0, 1):
         rows = runs.index[(runs["seed"] == seed) & (runs["control.rho"] == 1)]
         first, second = (study.trace(row).slots() for row in rows)
-        common = first[(first["served"] == 12) & (second["served"] == 12) & ~first["warmup"]]
+        common = first[(first["served"] == 9) & (second["served"] == 9) & ~first["warmup"]]
         assert runs.loc[rows[0], "slots"] == len(common)
         assert runs.loc[rows[0], "cost"] == pytest.approx(common["cost"].mean(), nan_ok=True)
-    assert 0 < runs["slots"].sum() < 3 * len(runs)
+    assert 0 < runs["slots"].sum() < 6 * len(runs)
 
 
 def test_a_studys_page_has_its_curves_and_table(study, tmp_path):
     simstn.write_report(study.folder, tmp_path / "page.html")
     page, row = (tmp_path / "page.html").read_text(encoding="utf-8"), study.differences().iloc[1]
     assert page.count("<img") == 5
-    assert f"{row['cost']:+.2f} ± {row['cost_ci']:.2f}" in page
+    assert f"{row['cost_diff']:+.2f} ± {row['cost_diff_ci']:.2f}" in page

@@ -99,6 +99,7 @@ def test_failing_runs_are_reported_and_stop_no_others(folder):
     with pytest.warns(SimstnWarning, match="1 of its 2 runs"):
         study = simstn.open_study(folder / "out")
     assert study.runs()["status"].tolist() == ["failed", "complete"]
+    assert pd.read_csv(folder / "out" / "results.csv", dtype=str).loc[1, "slots"] == "4"
     simstn.write_report(study, folder / "page.html")
     assert "on purpose" in (folder / "page.html").read_text(encoding="utf-8")
 
@@ -255,10 +256,34 @@ def test_intervals_and_paired_differences_agree_with_scipy():
             stats.ttest_1samp(first, 0).confidence_interval(),
         ),
         (
-            statistics.differences(runs, ["scheme"], {"scheme": "a"}).iloc[0],
+            statistics.differences(runs, ["scheme"], {"scheme": "a"})
+            .iloc[0]
+            .rename(lambda name: name.replace("_diff", "")),
             stats.ttest_rel(second, first).confidence_interval(),
         ),
     ):
         assert (row["cost"] - row["cost_ci"], row["cost"] + row["cost_ci"]) == pytest.approx(
             interval
         )
+
+
+def test_a_varied_scheme_replaces_the_scenarios_own_policy():
+    base = support.scenario(5, {"control.cache": "mine.py:Mine", "control.cache_options.size": 1})
+    plan = read_study({"scenario": base, "vary": {"control.scheme": ["pac"]}})
+    control = plan.points[0].scenario.control
+    assert (control.cache, control.cache_options) == (None, {})
+
+
+def test_different_warm_ups_are_warned_of():
+    with pytest.warns(SimstnWarning, match=r"\[2, 10\]"):
+        read_study({"vary": {"time.cache_period_slots": [1, 5]}})
+
+
+def test_runs_on_one_worker_share_no_module_state(tmp_path, monkeypatch):
+    source = "CALLS = []\nclass Counting:\n def place(self, view):\n"
+    source += "  CALLS.append(1)\n  return {0: [len(CALLS)]}"
+    (tmp_path / "stateful.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    fixed = {"time.slots": 2, "control.delivery": "mrt", "control.cache": "stateful:Counting"}
+    study = simstn.sweep({"seeds": 2, "set": fixed}, tmp_path / "out", workers=1)
+    assert [study.trace(row).read("caches/content").tolist() for row in (0, 1)] == [[1], [1]]

@@ -188,7 +188,11 @@ def test_opening_a_trace_runs_none_of_the_code_that_it_names(tmp_path):
 def test_format_version_1_stays_readable(tmp_path):
     trace = simstn.open_trace(Path(__file__).with_name("version1.h5"))
     summary = trace.summary()
-    assert (summary["slots"], summary["requests"], summary["cost"]) == (FIXTURE)
+    assert (summary["slots"], summary["requests"], summary["cost"]) == (
+        6,
+        19,
+        pytest.approx(7.1943436),
+    )
     assert audit(trace).passed
     assert all(
         len(trace.table(name))

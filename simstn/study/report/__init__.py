@@ -6,8 +6,7 @@ import jinja2
 
 from simstn._version import __version__
 from simstn.outputs import StrPath, check_output, write_text
-from simstn.study.report.study_page import study_page
-from simstn.study.report.trace_page import trace_page
+from simstn.study.report import study_page, trace_page
 from simstn.study.results import Study, open_study
 from simstn.trace.reader import Trace, open_trace
 
@@ -25,9 +24,9 @@ def write_report(source: Trace | Study | StrPath, output: StrPath, *, force: boo
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     if isinstance(source, Trace):
-        template, contents = "trace.html", trace_page(source)
+        template, contents = "trace.html", trace_page.contents(source)
     else:
-        template, contents = "study.html", study_page(source)
+        template, contents = "study.html", study_page.contents(source)
     write_text(
         Path(output), pages.get_template(template).render(contents, version=__version__), force
     )

@@ -6,17 +6,21 @@ from typing import Any
 
 from simstn import figures
 from simstn.figures.of_study import default_x
-from simstn.figures.style import LABELS
 from simstn.study.comparison import comparison, label
 from simstn.study.report.pictures import Picture, picture
 from simstn.study.results import Study
 
-_METRICS = ("cost", "served_share", "power_w", "backhaul_mbps")
+_CAPTIONS = {
+    "cost": "Mean cost of a slot: power + rho x backhaul. Read it with the served share.",
+    "served_share": "Requests served over requests made.",
+    "power_w": "Mean transmit power of all APs.",
+    "backhaul_mbps": "Mean rate of the streams that nodes fetched from the origin.",
+}
 _MOST_PANELS = 12
 _MOST_ROWS = 2000
 
 
-def study_page(study: Study) -> dict[str, Any]:
+def contents(study: Study) -> dict[str, Any]:
     runs = study.runs()
     done = runs.index[runs["status"] == "complete"]
     headings, rows, caption = comparison(study)
@@ -61,8 +65,8 @@ def _panels(study: Study) -> list[dict[str, Any]]:
 
 def _pictures(study: Study, where: dict[str, Any]) -> list[Picture]:
     found = [
-        picture(functools.partial(figures.curves, study, metric, where=where), f"{LABELS[metric]}.")
-        for metric in _METRICS
+        picture(functools.partial(figures.curves, study, metric, where=where), caption)
+        for metric, caption in _CAPTIONS.items()
     ]
     if default_x(study) == "control.rho":
         draw = functools.partial(figures.tradeoff, study, where=where)

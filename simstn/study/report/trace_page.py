@@ -18,7 +18,7 @@ _MAP_BYTES = 700_000
 _WIDE_IN = (8.6, 1.75)
 
 
-def trace_page(trace: Trace) -> dict[str, Any]:
+def contents(trace: Trace) -> dict[str, Any]:
     lines = headlines(trace)
     cards = ("Cost", "Served", "Power", "Backhaul")
     return {

@@ -1,0 +1,32 @@
+"""One worker against two: python -m benchmarks.sweeps"""
+
+import tempfile
+from pathlib import Path
+
+from benchmarks.harness import succeed
+
+RUNS = 80
+
+
+def main(folder: Path) -> None:
+    (folder / "study.toml").write_text(f"seeds = {RUNS}")
+    succeed("run", "--slots", 1, cwd=folder)  # Compile first.
+    one, two = (
+        succeed("sweep", "study.toml", "-o", n, "--workers", n, cwd=folder).wall_s for n in (1, 2)
+    )
+    again = succeed("sweep", "study.toml", "-o", 2, cwd=folder).wall_s
+    same = (folder / "1" / "results.csv").read_bytes() == (
+        folder / "2" / "results.csv"
+    ).read_bytes()
+    size_mb = sum(path.stat().st_size for path in (folder / "2").glob("*.h5")) / RUNS / 1e6
+    print(
+        f"{RUNS} default runs: {one:.0f} s on one worker, {two:.0f} s on two: {one / two:.2f} times as fast."
+    )
+    print(
+        f"Identical results: {same}. A trace is {size_mb:.2f} MB. With nothing to do: {again:.1f} s."
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name))
