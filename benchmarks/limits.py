@@ -11,13 +11,13 @@ from benchmarks.harness import measure, settings, succeed, table
 
 CAP_BYTES = 2**30
 DENSE = Path(__file__).parent.parent / "models" / "dense_city.toml"
-CHEAP = {"control.delivery": "mrt", "control.cache": "lru"}
+CHEAP: dict[str, object] = {"control.delivery": "mrt", "control.cache": "lru"}
 DISTANT = {
     "gateways.sites_deg": "[[30, 120]]",
     "time.report_deadline_s": 0.2,
     "time.transmit_delay_s": 0.8,
 }
-MANY = {"constellation.planes": 150, "constellation.satellites_per_plane": 200}
+MANY: dict[str, object] = {"constellation.planes": 150, "constellation.satellites_per_plane": 200}
 SIZES: dict[str, tuple[int, dict[str, object]]] = {
     "Default": (100, {}),
     "100 contents": (100, {"content.items": 100}),
@@ -84,7 +84,7 @@ def refusals(folder: Path) -> None:
     assert all(u.exit_code == 2 and "out of memory" not in u.stderr for u in usages), usages
     slowest_s = max(usage.wall_s for usage in usages)
     print(
-        f"Under a cap of 1 GiB, all {len(usages)} oversized jobs are refused, within {slowest_s:.1f} s."
+        f"Under a 1 GiB cap, all {len(usages)} oversized jobs are refused within {slowest_s:.1f} s."
     )
 
 

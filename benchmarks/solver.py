@@ -145,9 +145,8 @@ def main() -> None:
             efforts([c for c in cases if c[0] == "stored"]),
         )
     times_s = rows.groupby("kind")["native_s"]
-    print(
-        f"\nThe slower large slot takes {times_s.max()['large'] / times_s.agg(gmean)['stored']:.0f} small ones."
-    )
+    ratio = times_s.max()["large"] / times_s.agg(gmean)["stored"]
+    print(f"\nThe slower large slot takes as long as {ratio:.0f} of the paper's size.")
     print((rows[rows["kind"] == "drawn"]["native"] > 1.05).sum(), "drawn slots are over 1.05.")
 
 

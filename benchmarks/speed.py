@@ -25,8 +25,8 @@ def rows(folder: Path) -> Iterator[list[str]]:
         "300 slots",
         f"{300 / short.wall_s:.0f} simulated seconds per second, {short.peak_mb:.0f} MB",
     ]
-    ratios = f"{long.wall_s / short.wall_s:.1f} times the time, {long.peak_mb / short.peak_mb:.2f} times the memory"
-    yield ["3,000 slots", ratios]
+    time, memory = long.wall_s / short.wall_s, long.peak_mb / short.peak_mb
+    yield ["3,000 slots", f"{time:.1f} times the time, {memory:.2f} times the memory"]
 
 
 if __name__ == "__main__":

@@ -19,12 +19,8 @@ def main(folder: Path) -> None:
         folder / "2" / "results.csv"
     ).read_bytes()
     size_mb = sum(path.stat().st_size for path in (folder / "2").glob("*.h5")) / RUNS / 1e6
-    print(
-        f"{RUNS} default runs: {one:.0f} s on one worker, {two:.0f} s on two: {one / two:.2f} times as fast."
-    )
-    print(
-        f"Identical results: {same}. A trace is {size_mb:.2f} MB. With nothing to do: {again:.1f} s."
-    )
+    print(f"{RUNS} default runs: {one:.0f} s on one worker, {two:.0f} s on two: {one / two:.2f} x.")
+    print(f"Identical results: {same}. A trace is {size_mb:.2f} MB. Nothing to do: {again:.1f} s.")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The commands and their arguments. Each imports its work when it runs, so that help is instant."""
 
+import atexit
+import gc
 import signal
 import sys
 import warnings
@@ -28,6 +30,9 @@ _POLICY = "A name, file.py:Class or module:Class."
 
 def main() -> None:
     """Run a command. Bad input exits with 2, a failure with 1, an interrupt with 130 or 143."""
+    # Collecting garbage among the libraries' objects would take a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, _terminate)
     sys.path.append(str(Path.cwd()))  # for module:Class
     terminal.tolerate_any_encoding()

@@ -7,6 +7,7 @@ import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator
+from datetime import timedelta
 from pathlib import Path
 
 _LINE_EVERY_S = 15.0
@@ -58,25 +59,26 @@ def progress(unit: str) -> Iterator[Callable[[int, int], None]]:
     from rich.console import Console
 
     console = Console(stderr=True)
-    parts: list[str | bars.ProgressColumn] = [
-        bars.BarColumn(),
-        bars.MofNCompleteColumn(),
-        unit,
-        bars.TimeElapsedColumn(),
-    ]
-    parts += ["elapsed,", bars.TimeRemainingColumn(), "left"]
-    with bars.Progress(
-        *parts, console=console, speed_estimate_period=300, redirect_stdout=False
-    ) as bar:
-        task, logged_s = bar.add_task(unit, total=None), time.monotonic()
+    parts: list[str | bars.ProgressColumn] = [bars.BarColumn(), bars.MofNCompleteColumn(), unit]
+    parts += [bars.TimeElapsedColumn(), "elapsed{task.description}"]
+    marks: list[tuple[int, float]] = []  # (done, when), at the start and at the first step
+
+    with bars.Progress(*parts, console=console, redirect_stdout=False) as bar:
+        task, logged_s = bar.add_task("", total=None), time.monotonic()
 
         def update(done: int, total: int) -> None:
             nonlocal logged_s
-            if bar.tasks[0].total is None:  # What was done before says nothing about the speed.
-                bar.reset(task, total=total, completed=done)
-            bar.update(task, completed=done)
-            if not console.is_terminal and time.monotonic() - logged_s > _LINE_EVERY_S:
-                logged_s, left_s = time.monotonic(), bar.tasks[0].time_remaining
-                say(f"{done}/{total} {unit}" + (f", {left_s:.0f} s left" if left_s else ""))
+            now_s, left = time.monotonic(), ""
+            if len(marks) < 2:
+                marks.append((done, now_s))
+            # The first step includes starting up and compiling, so it is left out when possible.
+            then, then_s = marks[-1] if done >= marks[-1][0] + 4 else marks[0]
+            if then < done:
+                left_s = round((now_s - then_s) * (total - done) / (done - then))
+                left = f", {timedelta(seconds=left_s)} left"
+            bar.update(task, completed=done, total=total, description=left)
+            if not console.is_terminal and now_s - logged_s > _LINE_EVERY_S:
+                logged_s = now_s
+                say(f"{done}/{total} {unit}{left}")
 
         yield update

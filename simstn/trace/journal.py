@@ -12,6 +12,7 @@ Before step 2 ends the file is the old checkpoint, with bytes at its end that HD
 then on a reader that finds the journal sees the new one. Only steps 1 and 2 need disk space.
 """
 
+import errno
 import io
 import os
 import struct
@@ -32,6 +33,7 @@ class PagedFile(io.RawIOBase):
         self._disk_size = self._size = 0 if disk is None else disk.seek(0, os.SEEK_END)
         self._pages = {} if disk is None else _read_journal(disk, self._size)
         self._position = 0
+        self._in_step_3 = False
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._position = offset + (0, self._position, self._size)[whence]
@@ -60,7 +62,9 @@ class PagedFile(io.RawIOBase):
         return len(view)
 
     def checkpoint(self, disk: BinaryIO) -> None:
-        """Bring `disk`, an unbuffered file, up to date. If that fails, it stays as it was."""
+        """Bring `disk`, an unbuffered file, up to date. If that fails, it stays readable."""
+        if self._in_step_3:  # It failed there, and only the journal makes the file whole.
+            raise OSError(errno.EIO, "an earlier write failed")
         old = sorted(number for number in self._pages if number * PAGE < self._disk_size)
         entries = b"".join(_NUMBER.pack(number) + self._pages[number] for number in old)
         last_page = max([*self._pages, max(self._size, self._disk_size) // PAGE])
@@ -72,9 +76,11 @@ class PagedFile(io.RawIOBase):
         except OSError:
             disk.truncate(self._disk_size)
             raise
+        self._in_step_3 = True
         for number in reversed(old):  # The superblock, in page 0, goes last.
             _write_at(disk, number * PAGE, self._pages[number])
         disk.truncate(self._size)
+        self._in_step_3 = False
         self.disk, self._disk_size, self._pages = disk, self._size, {}
 
     def _spans(self, length: int) -> list[tuple[int, slice, slice]]:

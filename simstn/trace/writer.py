@@ -68,9 +68,9 @@ class TraceWriter:
         """Mark the rows so far as ready to save."""
         if self._failure is not None:
             raise self._failure
+        rows, self._staged = self._staged, []
         with self._rows_lock:
-            self._ready += self._staged
-            self._staged = []
+            self._ready += rows
             if self._timer is None:
                 delay_s = CHECKPOINT_S if self.on_disk else 0.0
                 self._timer = threading.Timer(delay_s, self._save_quietly)
@@ -155,9 +155,11 @@ class TraceWriter:
                 self._pages.checkpoint(self._pages.disk)
 
     def _close(self, stop_reason: str | None) -> None:
+        rows, self._staged = self._staged, []
+        if any(isinstance(row, schema.SlotRow) for row in rows):  # stopped while recording a slot
+            rows = [row for row in rows if not isinstance(row, schema.SlotRow | schema.RequestRow)]
         with self._rows_lock:
-            self._ready += self._staged
-            self._staged = []
+            self._ready += rows
         try:
             status = "unfinished" if stop_reason else "complete"
             self._save(status=status, stop_reason=stop_reason or "")

@@ -166,3 +166,16 @@ def test_force_keeps_the_old_file_until_the_new_run_has_begun(tmp_path):
     with pytest.raises(InputError, match="has replaced"):
         old.summary()
     assert [found.name for found in tmp_path.iterdir()] == ["run.h5"]
+
+
+def test_an_interrupt_while_a_slot_is_being_recorded_leaves_whole_slots(tmp_path):
+    def interrupt(row):
+        if row.time_s == 3:
+            raise KeyboardInterrupt
+
+    simulation = simstn.Simulation(support.scenario(5, QUICK), output=tmp_path / "t.h5")
+    simulation._cast.air.on_score = interrupt
+    with pytest.raises(KeyboardInterrupt):
+        simulation.run()
+    trace = unfinished(tmp_path / "t.h5")
+    assert len(trace) == 3 and audit(trace).passed
