@@ -39,7 +39,7 @@ def make_feasible(
     while dropped <= leeway.spare:
         count_load(tariff, state, moves)
         for user in range(len(radio.target)):
-            while state.admitted[user] and not _in_reach(radio, tariff, state, user):
+            while state.admitted[user] and not in_reach(radio, tariff, state, user):
                 if not _add_strongest(tariff, state, moves, user, overload):
                     dropped += _drop(state, user, leeway)
         if dropped > leeway.spare:
@@ -84,7 +84,7 @@ def _drop(state: State, user: int, leeway: Leeway) -> int:
 
 
 @kernel
-def _in_reach(radio: Radio, tariff: Tariff, state: State, user: int) -> bool:
+def in_reach(radio: Radio, tariff: Tariff, state: State, user: int) -> bool:
     """Say whether the user's cluster could serve it alone at full power."""
     amplitude = 0.0
     for ap in range(len(tariff.ap_node)):
@@ -116,7 +116,8 @@ def _widen(radio: Radio, tariff: Tariff, state: State, moves: Moves, overload: b
     for content in range(len(tariff.charge)):
         dearest = max(dearest, worth(radio, tariff, state, content))
     for content in range(len(tariff.charge)):
-        if not worth(radio, tariff, state, content) < _TROUBLE * dearest:
+        # A kicked content is locked: widening it would only undo the kick.
+        if not (moves.locked[content] or worth(radio, tariff, state, content) < _TROUBLE * dearest):
             for user in users_of(tariff, content):
                 if state.admitted[user]:
                     widened += _add_strongest(tariff, state, moves, user, overload)

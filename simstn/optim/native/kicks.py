@@ -3,8 +3,9 @@
 import math
 
 from simstn.optim.jit import kernel
+from simstn.optim.native.admission import Leeway, in_reach
 from simstn.optim.native.descent import fingerprint, forget_phases, unlock
-from simstn.optim.native.layout import MEMO_SIZE, Moves, State, States, Tariff
+from simstn.optim.native.layout import MEMO_SIZE, Moves, Radio, State, States, Tariff
 from simstn.optim.native.pricing import users_of
 from simstn.optim.native.weights import copy_state
 
@@ -45,8 +46,8 @@ def kick_clusters(tariff: Tariff, states: States, moves: Moves) -> None:
 
 
 @kernel
-def kick_admission(tariff: Tariff, state: State, moves: Moves) -> tuple[int, int]:
-    """Admit a dropped user, half the time with all who want its content. Return it and how many."""
+def kick_admission(tariff: Tariff, state: State, moves: Moves) -> Leeway:
+    """Admit a dropped user, half the time with all who want its content; as many others may go."""
     chosen = int(len(state.admitted) * uniform(moves))
     while state.admitted[chosen]:
         chosen = int(len(state.admitted) * uniform(moves))
@@ -55,7 +56,30 @@ def kick_admission(tariff: Tariff, state: State, moves: Moves) -> tuple[int, int
         if not state.admitted[user] and (together or user == chosen):
             state.admitted[user] = 1.0
             count += 1
-    return chosen, count
+    return Leeway(count, chosen)
+
+
+@kernel
+def kick_next_drop(radio: Radio, tariff: Tariff, state: State, moves: Moves, first: int) -> int:
+    """Drop the next paid (content, AP) pair whose users stay in reach; return its number, or -1.
+
+    Estimates miss the drops after which the other groups must stop drowning a user out.
+    """
+    aps = len(tariff.ap_node)
+    for pair in range(first, tariff.charge.size):
+        content, ap = pair // aps, pair % aps
+        if state.cluster[content, ap] and tariff.charge[content, ap] > 0.0:
+            state.cluster[content, ap], reached = 0.0, True
+            for user in users_of(tariff, content):
+                reached = reached and (
+                    in_reach(radio, tariff, state, user) or not state.admitted[user]
+                )
+            if reached:
+                forget_phases(tariff, state, content)
+                moves.locked[content] = True
+                return pair
+            state.cluster[content, ap] = 1.0
+    return -1
 
 
 @kernel

@@ -8,13 +8,14 @@ from simstn.optim.native.admission import Leeway, evict, make_feasible
 from simstn.optim.native.balance import measure_power
 from simstn.optim.native.choice import count_load
 from simstn.optim.native.descent import descend, mark_changes, unlock
-from simstn.optim.native.kicks import kick_admission, kick_clusters, uniform
+from simstn.optim.native.kicks import kick_admission, kick_clusters, kick_next_drop, uniform
 from simstn.optim.native.layout import Moves, Radio, State, States, Tariff, Workspace
 from simstn.optim.native.weights import FINAL_TOLERANCE, FINE_TOLERANCE, copy_state, settle
 
 SETTLE_ONLY = -1
 _WANDER = 1.1  # kicks start from the last solution that was within this factor of the best
 _SWEEPS_PER_KICK = 300  # several times what a kick usually takes
+_THOROUGH_FROM = 8  # kicks
 _MOST_REPAIRED = 64  # streams
 
 
@@ -45,46 +46,57 @@ def search(
 def _explore(
     radio: Radio, tariff: Tariff, states: States, space: Workspace, moves: Moves, kicks: int
 ) -> None:
+    """Complete one candidate after another: the start, readmissions, kicks, and last the drops."""
     current, users = states.current, len(radio.target)
-    best_served, best_cost = -1, math.inf
-    leeway = Leeway(users, -1)
+    best, leeway = (1, math.inf), Leeway(users, -1)  # Solutions rank by (-users served, cost).
     waiting, readmissions = 0, 12 + kicks  # the next user to offer a place again; how many times
+    thorough, dropped = kicks >= _THOROUGH_FROM, -1
+    # Overloaded slots make every try dear, so their search is cut short by the work done.
     allowance = _SWEEPS_PER_KICK * (kicks + 3) * min(1.0, 24 / users) ** 0.5
     budget = math.inf
     while True:
-        cost, served = _complete(radio, tariff, states, space, moves, leeway), _admitted(current)
-        if cost < math.inf and (-served, cost) < (-best_served, _WANDER * best_cost):
-            copy_state(current, states.anchor)
-            _copy(moves.estimates, moves.anchor_estimates)
-        if cost < math.inf and (-served, cost) < (-best_served, best_cost):
-            if waiting == users and cost < 0.999 * best_cost:
-                waiting = 0
-            best_served, best_cost = served, cost
-            copy_state(current, states.best)
-
-        # Overloaded slots make every try dear, so their search is cut short by the work done.
+        cost = _complete(radio, tariff, states, space, moves, leeway)
+        found = (-_admitted(current) if cost < math.inf else 1, cost)
+        _keep_or_return(states, moves, found, best)
+        if found < best and waiting == users and cost < 0.999 * best[1]:
+            waiting = 0
+        best = found if found < best else best
         budget = min(budget, space.balance.sweeps[0] + allowance)
         if space.balance.sweeps[0] > budget:
             return
-        copy_state(states.anchor, current)
-        _copy(moves.anchor_estimates, moves.estimates)
-        unlock(moves)
+
         while waiting < users and current.admitted[waiting]:
             waiting += 1
+        leeway = Leeway(0, -1)
         if waiting < users and readmissions > 0:
-            current.admitted[waiting] = 1.0
-            leeway = Leeway(0, waiting)
+            current.admitted[waiting], leeway = 1.0, Leeway(0, waiting)
             waiting, readmissions = waiting + 1, readmissions - 1
-            continue
-        if kicks == 0:
-            return
-        kicks -= 1
-        if best_served < users and uniform(moves) < 0.6:
-            user, count = kick_admission(tariff, current, moves)
-            leeway = Leeway(count, user)
-        else:
+        elif kicks > 0 and -best[0] < users and uniform(moves) < 0.6:
+            leeway, kicks = kick_admission(tariff, current, moves), kicks - 1
+        elif kicks > 0:
             kick_clusters(tariff, states, moves)
-            leeway = Leeway(0, -1)
+            kicks -= 1
+        else:
+            copy_state(states.best, current)
+            dropped = kick_next_drop(radio, tariff, current, moves, dropped + 1) if thorough else -1
+            if dropped < 0:
+                return
+
+
+@kernel
+def _keep_or_return(
+    states: States, moves: Moves, found: tuple[int, float], best: tuple[int, float]
+) -> None:
+    """Make `states.current` the best, or the anchor, if it ranks so; else go back to the anchor."""
+    if found < best:
+        copy_state(states.current, states.best)
+    if found < (best[0], _WANDER * best[1]):
+        copy_state(states.current, states.anchor)
+        _copy(moves.estimates, moves.anchor_estimates)
+    else:
+        copy_state(states.anchor, states.current)
+        _copy(moves.anchor_estimates, moves.estimates)
+    unlock(moves)
 
 
 @kernel

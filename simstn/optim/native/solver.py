@@ -10,7 +10,7 @@ from simstn.optim.native.pricing import price_clusters
 from simstn.optim.native.search import SETTLE_ONLY, search
 from simstn.optim.reduction import ReducedProblem
 
-_KICKS = 16  # at an effort of 1
+_KICKS = 14  # at an effort of 1
 _FULL_SEARCH_SIZE = 1500  # users x dimensions; larger slots get fewer kicks, each being dearer
 
 
