@@ -1,30 +1,25 @@
 """Run a scenario."""
 
 import functools
-import hashlib
-import json
 import math
 import weakref
 from collections.abc import Callable
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 import threadpoolctl
 
 from simstn.actors.cast import Cast
 from simstn.errors import InputError
 from simstn.outputs import StrPath, check_output
 from simstn.policies.protocols import CachePolicy, DeliveryPolicy
-from simstn.policies.registry import Kind, Loaded, load_policy
-from simstn.scenario.scenario import Scenario, input_files
+from simstn.policies.registry import Kind, load_policy
+from simstn.scenario.scenario import Scenario, input_files, overridden
+from simstn.trace.header import header_of
 from simstn.trace.reader import Trace
-from simstn.trace.schema import NetworkRecord
 from simstn.trace.source import Scratch, Source
 from simstn.trace.writer import TraceWriter
-from simstn.world import geometry
-from simstn.world.world import World, build_world
+from simstn.world.world import build_world
 
 Delivery = DeliveryPolicy | type[DeliveryPolicy] | str | None
 Cache = CachePolicy | type[CachePolicy] | str | None
@@ -68,8 +63,7 @@ class Simulation:
         force: bool = False,
     ) -> None:
         given: dict[Kind, Any] = {"delivery": delivery, "cache": cache}
-        names = {f"control.{kind}": name for kind, name in given.items() if isinstance(name, str)}
-        scenario = as_scenario(scenario).updated(names)
+        scenario = _replace_policies(as_scenario(scenario), given)
         if output is not None:
             for source in (None, *input_files(scenario).values()):
                 check_output(Path(output), force, source)
@@ -81,14 +75,9 @@ class Simulation:
         self.scenario, self.notes = world.scenario, world.notes
         place = Scratch() if output is None else Path(output)
         self._source = Source(place)
-        self._writer = TraceWriter(
-            self._source.path,
-            _attributes(world, policies),
-            _network_record(world),
-            _axis_sizes(world),
-            large=scenario.trace.channels,
-            force=force,
-        )
+        about: dict[str, str] = {kind: loaded.name for kind, loaded in policies.items()}
+        about |= {f"{kind}_parameters": loaded.parameters for kind, loaded in policies.items()}
+        self._writer = TraceWriter(self._source.path, header_of(world, about), force=force)
         self._cast = Cast(world, policies["delivery"], policies["cache"], self._writer)
         self.env = self._cast.stage.env
         self._end_s = self._cast.stage.done_s(scenario.time.slots - 1)
@@ -168,6 +157,16 @@ def as_scenario(scenario: Scenario | StrPath | None) -> Scenario:
     return Scenario.load(scenario)
 
 
+def _replace_policies(scenario: Scenario, given: dict[Kind, Any]) -> Scenario:
+    """Put a name in the scenario; for an object, take the scenario's own policy out."""
+    changes = {
+        f"control.{kind}": policy if isinstance(policy, str) else None
+        for kind, policy in given.items()
+        if policy is not None and not isinstance(policy, type)  # A class takes the options.
+    }
+    return overridden(scenario, changes)
+
+
 @functools.cache
 def _blas() -> threadpoolctl.ThreadpoolController:
     """A run's matrices are small: more threads only spin, and slow down the runs beside it."""
@@ -177,58 +176,3 @@ def _blas() -> threadpoolctl.ThreadpoolController:
 def _abandon(cast: Cast, writer: TraceWriter, _keep_alive: object) -> None:
     cast.finish()
     writer.close("it was left before its end", shield=False)
-
-
-def _attributes(world: World, policies: dict[Kind, Loaded]) -> dict[str, Any]:
-    scenario, hashes = world.scenario, {}
-    for key, path in input_files(scenario).items():
-        if path.is_file():  # A policy's file need not exist if an object replaces it.
-            with path.open("rb") as file:
-                hashes[key] = hashlib.file_digest(file, "sha256").hexdigest()
-    return {
-        "seed": scenario.seed,
-        "start": world.constellation.start.isoformat().replace("+00:00", "Z"),
-        "created": datetime.now(UTC).isoformat().replace("+00:00", "Z"),
-        "scenario": scenario.to_toml(),
-        "solver": scenario.control.solver,
-        "input_hashes": json.dumps(hashes),
-        "notes": json.dumps(world.notes),
-        **{kind: loaded.name for kind, loaded in policies.items()},
-        **{f"{kind}_parameters": loaded.parameters for kind, loaded in policies.items()},
-    }
-
-
-def _network_record(world: World) -> NetworkRecord:
-    network = world.network
-    return NetworkRecord(
-        antenna_ap=network.antenna_ap,
-        ap_node=network.ap_node,
-        ap_power_w=network.ap_power_w,
-        node_power_w=network.node_power_w,
-        node_backhaul_mbps=network.node_backhaul_mbps,
-        node_capacity=np.array(network.capacity),
-        content_rate_mbps=network.rate_mbps,
-        content_sinr_target=network.sinr_target,
-        noise_w=network.noise_w,
-        rho=network.rho,
-        base_station_ecef_m=geometry.ecef_of(world.layout.base_stations),
-        gateway_ecef_m=geometry.ecef_of(world.layout.gateways),
-    )
-
-
-def _axis_sizes(world: World) -> dict[str, int]:
-    network, layout = world.network, world.layout
-    return {
-        "user": len(layout.user_starts),
-        "group": len(layout.user_starts),
-        "antenna": len(network.antenna_ap),
-        "ap": len(network.ap_node),
-        "node": len(network.capacity),
-        "satellite": network.satellite_count,
-        "beam": network.beam_count,
-        "base_station": len(layout.base_stations),
-        "gateway": len(layout.gateways),
-        "content": len(network.rate_mbps),
-        "xyz": 3,
-        "lat_lon": 2,
-    }

@@ -15,15 +15,8 @@ Kind = TypeVar("Kind")
 COLUMN_IN = 3.5
 FONT_PT = 8
 # Okabe and Ito's palette, which holds up under colour blindness.
-BLACK, BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
-    "#000000",
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLACK, BLUE, RED, GREEN, ORANGE = "#000000", "#0072B2", "#D55E00", "#009E73", "#E69F00"
+COLOURS = (BLACK, BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9")
 GREY = "#777777"
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 _MARKERS = "os^DvPX*"

@@ -1,23 +1,20 @@
 """Write a trace as the run goes."""
 
-import math
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
-from simstn._version import __version__
 from simstn.errors import InputError
 from simstn.outputs import Claim, check_output, explaining_write_errors, replacing
-from simstn.trace import schema
+from simstn.trace import datasets, schema
+from simstn.trace.header import Header
 from simstn.trace.journal import PagedFile
 
 CHECKPOINT_S = 2.0
-_CHUNK_BYTES = 2**16
 _TABLE_OF = {row: table for table, (row, _) in schema.TABLES.items()}
 
 
@@ -28,16 +25,7 @@ class TraceWriter:
     short by Ctrl-C. A file already at `path` is replaced when there is a first slot to save.
     """
 
-    def __init__(
-        self,
-        path: Path,
-        attributes: Mapping[str, Any],
-        network: schema.NetworkRecord,
-        sizes: Mapping[str, int],
-        *,
-        large: bool = True,
-        force: bool = False,
-    ) -> None:
+    def __init__(self, path: Path, header: Header, *, force: bool = False) -> None:
         check_output(path, force)
         self.path = path.resolve()
         self._claim = Claim(self.path)
@@ -46,12 +34,10 @@ class TraceWriter:
         self._rows_lock, self._file_lock = threading.Lock(), threading.Lock()
         self._timer: threading.Timer | None = None
         self._failure: Exception | None = None
-        self._pages, self._closed = PagedFile(), False
+        self._pages, self._closed, self._keep_old = PagedFile(), False, True
         try:
             check_output(path, force)  # Again: another run may have finished just before the claim.
-            _shielded(
-                lambda: self._create(attributes, network, sizes, () if large else schema.LARGE)
-            )
+            _shielded(lambda: self._create(header))
         except BaseException:
             self._claim.release()
             raise
@@ -77,7 +63,8 @@ class TraceWriter:
                 self._timer.start()
 
     def checkpoint(self) -> None:
-        """Save now all that is ready."""
+        """Save now all that is ready, even if that is not yet a slot."""
+        self._keep_old = False
         _shielded(self._save)
 
     def close(self, stop_reason: str | None, *, shield: bool = True) -> None:
@@ -90,34 +77,10 @@ class TraceWriter:
         else:
             self._close(stop_reason)
 
-    def _create(
-        self,
-        attributes: Mapping[str, Any],
-        network: schema.NetworkRecord,
-        sizes: Mapping[str, int],
-        omitted: tuple[str, ...],
-    ) -> None:
+    def _create(self, header: Header) -> None:
         # Without a chunk cache: chunks are written once or twice, and caches would only grow.
-        self._file = file = h5py.File(self._pages, "w", rdcc_nbytes=0)
-        file.attrs.update(format=schema.FORMAT, format_version=schema.FORMAT_VERSION)
-        file.attrs.update(attributes, simstn_version=__version__, status="unfinished")
-        file.attrs["stop_reason"] = "it is still running, or was killed, or ran out of disk"
-        scales = {axis: _scale(file, axis, size) for axis, size in sizes.items()}
-        for name, column in schema.columns(schema.NetworkRecord).items():
-            data = np.asarray(getattr(network, name), dtype=column.dtype)
-            packing = _packing(data.shape, data.itemsize) if data.ndim and data.size else {}
-            dataset = file.create_dataset(f"network/{name}", data=data, **packing)
-            _describe(dataset, column, [scales[axis] for axis in column.axes.split()])
-        self._datasets: dict[str, list[Any]] = {}
-        for table, (row, axis) in schema.TABLES.items():
-            self._datasets[table] = [_scale(file, axis, None)]
-            for name, column in schema.columns(row).items():
-                dataset = None
-                if f"{table}/{name}" not in omitted:
-                    others = [scales[other] for other in column.axes.split()]
-                    dataset = _growing(file, f"{table}/{name}", column.dtype, [*map(len, others)])
-                    _describe(dataset, column, [self._datasets[table][0], *others])
-                self._datasets[table].append(dataset)
+        self._file = h5py.File(self._pages, "w", rdcc_nbytes=0)
+        self._tables = datasets.create(self._file, header)
 
     def _save_quietly(self) -> None:
         try:
@@ -138,14 +101,14 @@ class TraceWriter:
             for row in rows:
                 by_table[_TABLE_OF[type(row)]].append(row)
             for table, added in by_table.items():
-                _extend(self._datasets[table], added)
+                datasets.extend(self._tables[table], added)
             self._file.attrs.update(attributes)
             self._file.flush()
             self._write_out()
 
     def _write_out(self) -> None:
         if self._pages.disk is None:
-            if self.path.exists() and not len(self._datasets["slots"][0]):
+            if self._keep_old and self.path.exists() and not len(self._tables["slots"][0]):
                 return  # The old file stays until the new run has something to show.
             with replacing(self.path) as partial, partial.open("xb", buffering=0) as disk:
                 self._pages.checkpoint(disk)
@@ -195,48 +158,3 @@ def _shielded(action: Callable[[], None]) -> None:
             raised.append(interrupt)
     if raised:
         raise raised[0]
-
-
-def _packing(shape: tuple[int, ...], itemsize: int) -> dict[str, Any]:
-    rows = min(shape[0], max(_CHUNK_BYTES // (itemsize * math.prod(shape[1:])), 1))
-    return {
-        "chunks": (rows, *shape[1:]),
-        "compression": "gzip",
-        "compression_opts": 1,
-        "shuffle": True,
-    }
-
-
-def _growing(file: h5py.File, path: str, dtype: str, row_shape: list[int]) -> h5py.Dataset:
-    packing = _packing((2048, *row_shape), np.dtype(dtype).itemsize)
-    return file.create_dataset(path, (0, *row_shape), dtype, maxshape=(None, *row_shape), **packing)
-
-
-def _scale(file: h5py.File, axis: str, size: int | None) -> h5py.Dataset:
-    if size is None:
-        scale = _growing(file, f"axes/{axis}", "i8", [])
-    else:
-        packing = _packing((size,), 8) if size else {}
-        scale = file.create_dataset(f"axes/{axis}", data=np.arange(size), **packing)
-    scale.make_scale(axis)
-    scale.attrs.update(units="1", description=f"index along the axis {axis}")
-    return scale
-
-
-def _describe(dataset: h5py.Dataset, column: schema.Column, scales: list[h5py.Dataset]) -> None:
-    dataset.attrs.update(units=column.units, description=column.description)
-    if column.labels is not None:  # As the CF conventions name them.
-        dataset.attrs["flag_values"] = np.array(list(column.labels), dtype=column.dtype)
-        dataset.attrs["flag_meanings"] = " ".join(label.name.lower() for label in column.labels)
-    for dimension, scale in zip(dataset.dims, scales, strict=True):
-        dimension.attach_scale(scale)
-
-
-def _extend(datasets: list[Any], rows: list[Any]) -> None:
-    """Append rows to a table's scale, which is `datasets[0]`, and to its columns."""
-    start = len(datasets[0])
-    values = [range(start, start + len(rows)), *zip(*rows, strict=True)]
-    for dataset, column in zip(datasets, values, strict=True):
-        if dataset is not None:
-            dataset.resize(start + len(rows), axis=0)
-            dataset[start:] = np.array(column, dtype=dataset.dtype)

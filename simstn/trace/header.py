@@ -1,0 +1,81 @@
+"""What a trace holds before its first slot."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstn.scenario.scenario import input_files
+from simstn.trace.schema import LARGE, NetworkRecord
+from simstn.world import geometry
+from simstn.world.world import World
+
+
+class Header(NamedTuple):
+    attributes: dict[str, Any]
+    network: NetworkRecord
+    axis_sizes: dict[str, int]
+    omitted: tuple[str, ...]  # datasets
+
+
+def header_of(world: World, policies: Mapping[str, str]) -> Header:
+    """`policies` holds the attributes that name the policies and their parameters."""
+    omitted = () if world.scenario.trace.channels else LARGE
+    return Header(_attributes(world, policies), _network_record(world), _axis_sizes(world), omitted)
+
+
+def _attributes(world: World, policies: Mapping[str, str]) -> dict[str, Any]:
+    scenario, hashes = world.scenario, {}
+    for key, path in input_files(scenario).items():
+        if path.is_file():  # Reading a pipe again would wait for ever.
+            with path.open("rb") as file:
+                hashes[key] = hashlib.file_digest(file, "sha256").hexdigest()
+    return {
+        "seed": scenario.seed,
+        "start": world.constellation.start.isoformat().replace("+00:00", "Z"),
+        "created": datetime.now(UTC).isoformat().replace("+00:00", "Z"),
+        "scenario": scenario.to_toml(),
+        "solver": scenario.control.solver,
+        "input_hashes": json.dumps(hashes),
+        "notes": json.dumps(world.notes),
+        **policies,
+    }
+
+
+def _network_record(world: World) -> NetworkRecord:
+    network = world.network
+    return NetworkRecord(
+        antenna_ap=network.antenna_ap,
+        ap_node=network.ap_node,
+        ap_power_w=network.ap_power_w,
+        node_power_w=network.node_power_w,
+        node_backhaul_mbps=network.node_backhaul_mbps,
+        node_capacity=np.array(network.capacity),
+        content_rate_mbps=network.rate_mbps,
+        content_sinr_target=network.sinr_target,
+        noise_w=network.noise_w,
+        rho=network.rho,
+        base_station_ecef_m=geometry.ecef_of(world.layout.base_stations),
+        gateway_ecef_m=geometry.ecef_of(world.layout.gateways),
+    )
+
+
+def _axis_sizes(world: World) -> dict[str, int]:
+    network, layout = world.network, world.layout
+    return {
+        "user": len(layout.user_starts),
+        "group": len(layout.user_starts),
+        "antenna": len(network.antenna_ap),
+        "ap": len(network.ap_node),
+        "node": len(network.capacity),
+        "satellite": network.satellite_count,
+        "beam": network.beam_count,
+        "base_station": len(layout.base_stations),
+        "gateway": len(layout.gateways),
+        "content": len(network.rate_mbps),
+        "xyz": 3,
+        "lat_lon": 2,
+    }
