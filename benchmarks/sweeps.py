@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.harness import succeed
 
-RUNS = 80
+RUNS = 60
 
 
 def main(folder: Path) -> None:

@@ -163,8 +163,11 @@ def test_priced_follows_a_jump_in_popularity():
         set(np.bincount(part.ravel()).argsort()[-2:]) for part in (requests[:60], requests[60:])
     )
     assert not before & after
-    for favourites, slot in ((before, 59), (after, 79)):
-        assert sum(len(favourites & held) for held in held_in(trace, slot)) >= 8
+    for favourites, others, slot in ((before, after, 59), (after, before, 79)):
+        copies = [
+            sum(len(part & held) for held in held_in(trace, slot)) for part in (favourites, others)
+        ]
+        assert favourites <= held_in(trace, slot)[0] and copies[0] > 2 * copies[1]
 
 
 def test_priced_fills_the_cache_of_a_node_without_backhaul_to_spare():

@@ -93,7 +93,7 @@ def test_the_name_of_the_column_may_give_the_unit(write, name, seconds):
         (["1700000000", "1700000000000"], None, "fits no one unit"),
         (["2024-03-01T00:00", "2024-03-01T00:00Z"], None, "has none"),
         (["2024-03-01"], "%d.%m.%Y", "line 2: .*does not fit"),
-        (["1"], "%d%d", "does not fit"),
+        (["1"], "%Y%Y", "does not fit"),
         (["1"], "fortnights", "Use one of"),
         (["", "n/a"], None, "no row has a time"),
     ],
