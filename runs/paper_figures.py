@@ -40,7 +40,7 @@ def network(study: simstn.Study) -> Figure:
 
 
 def convergence(study: simstn.Study) -> Axes:
-    ax = Figure(figsize=(3.5, 2.5), layout="constrained").add_subplot()
+    ax = Figure(figsize=(3.5, 2.8), layout="constrained").add_subplot()
     costs, served = round_costs(study)
     for start, marker in enumerate("os^Dv"):
         name = f"start {start + 1}" + (
@@ -59,7 +59,7 @@ def convergence(study: simstn.Study) -> Axes:
     ax.set_ylabel("Cost", fontsize=8)
     ax.tick_params(labelsize=7)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(fontsize=7, frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    ax.legend(fontsize=7, frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax
 
 
@@ -69,7 +69,12 @@ def draw(studies: dict[str, simstn.Study]) -> dict[str, Axes | Figure]:
         "figure4": convergence(studies["figure4"]),
     }
     for ending, fully_served in (("", False), ("-served", True)):
-        drawn[f"figure5{ending}"] = figures.tradeoff(studies["figure5"], fully_served=fully_served)
+        ax = drawn[f"figure5{ending}"] = figures.tradeoff(
+            studies["figure5"], fully_served=fully_served
+        )
+        ax.set_xscale("log")
+        ax.set_xticks([15, 20, 30, 50, 100], ["15", "20", "30", "50", "100"])
+        ax.minorticks_off()
         for number, metric in ((6, "cost"), (7, "power_w"), (8, "backhaul_mbps")):
             ax = figures.curves(studies["figures6to8"], metric, x=SHARE, fully_served=fully_served)
             ax.set_xlabel("Cache share per AP", fontsize=8)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -76,19 +77,27 @@ def legend(ax: Axes, entries: list[tuple[Any, str]]) -> None:
     """Put a legend above the axes, where it hides no data."""
     if entries:
         handles, names = [handle for handle, _ in entries], [text(name) for _, name in entries]
-        per_row = max(1, min(5, 60 // (7 + max(map(len, names)))))
         ax.legend(
             handles,
             [f" {name}" if name.startswith("_") else name for name in names],  # "_" would hide it
             loc="lower center",
             bbox_to_anchor=(0.5, 1.0),
-            ncols=per_row,
+            ncols=_legend_columns(names),
             fontsize=FONT_PT - 1,
             frameon=False,
             borderaxespad=0.1,
             columnspacing=0.9,
             handletextpad=0.4,
         )
+
+
+def _legend_columns(names: list[str]) -> int:
+    """Return the most columns that fit across one column of a paper."""
+    for count in range(min(len(names), 5), 1, -1):
+        columns = np.array_split([len(name) for name in names], count)
+        if sum(column.max() + 7 for column in columns) <= 60:
+            return count
+    return 1
 
 
 def note(ax: Axes, words: str) -> Axes:
