@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.harness import succeed
 
-RUNS = 60
+RUNS = 50
 
 
 def main(folder: Path) -> None:

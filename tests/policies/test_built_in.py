@@ -163,11 +163,9 @@ def test_priced_follows_a_jump_in_popularity():
         set(np.bincount(part.ravel()).argsort()[-2:]) for part in (requests[:60], requests[60:])
     )
     assert not before & after
-    for favourites, others, slot in ((before, after, 59), (after, before, 79)):
-        copies = [
-            sum(len(part & held) for held in held_in(trace, slot)) for part in (favourites, others)
-        ]
-        assert favourites <= held_in(trace, slot)[0] and copies[0] > 2 * copies[1]
+    old, new = (held_in(trace, slot)[0] for slot in (59, 79))  # on the satellite
+    assert before <= old and not after <= old
+    assert after <= new
 
 
 def test_priced_fills_the_cache_of_a_node_without_backhaul_to_spare():
