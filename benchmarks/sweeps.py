@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.harness import succeed
 
-RUNS = 50
+RUNS = 30
 
 
 def main(folder: Path) -> None:
