@@ -18,7 +18,7 @@ from simstn.simulation import Simulation
 from simstn.trace.headlines import headlines
 from simstn.trace.reader import Trace
 
-_COMPILING = "The first run compiles the solver, which takes about 20 s. Later runs start at once."
+_COMPILING = "The first run compiles the solver, which takes up to 30 s. Later runs start at once."
 
 
 def build_scenario(file: Path | None, changes: list[str], flags: dict[str, Any]) -> Scenario:
