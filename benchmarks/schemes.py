@@ -1,51 +1,86 @@
-"""`priced` against `paper`, on seeds that neither was developed on: python -m benchmarks.schemes"""
+"""`priced` against `paper` and a clairvoyant ceiling: python -m benchmarks.schemes"""
 
+import argparse
+import functools
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import pandas as pd
 
 import simstn
+from benchmarks.ceiling import Rehearsal, Schedule, best_placements
 from benchmarks.harness import table
 from simstn.study.statistics import mean_and_interval
 
-SEEDS = range(1000, 1020)
+RUN = {"time.slots": 150, "time.warmup_slots": 50, "time.start_spread_s": 86_400.0}
 LARGER = {"satellite.cache_share": 0.3, "base_stations.cache_share": 0.3}
-SETTINGS: dict[str, dict[str, Any]] = {
-    "Default caches": {},
-    "Both shares 0.3": LARGER,
+STEADY: dict[str, dict[str, Any]] = {"Default caches": {}, "Both shares 0.3": LARGER}
+CHANGING: dict[str, dict[str, Any]] = {
     "Shares 0.3; popularity jumps every 40 slots": LARGER | {"content.shuffle_period_slots": 40},
     "Shares 0.3; one swap of ranks per slot": LARGER | {"content.drift_swaps_per_slot": 1.0},
 }
+THOROUGH = {
+    "control.delivery": "priced",
+    "control.delivery_options.starts": 8,
+    "control.effort": 4.0,
+}
+CEILINGS = ("Best fixed placement", "Clairvoyant")
 
 
-def run(scheme: str, seed: int, changes: dict[str, Any]) -> dict[str, Any]:
-    lengths = {"seed": seed, "time.slots": 150, "time.warmup_slots": 50, "control.scheme": scheme}
-    began = time.perf_counter()
-    trace = simstn.run(simstn.Scenario().updated(changes | lengths))
-    return {"wall_s": time.perf_counter() - began} | trace.summary()
+def one_seed(setting: str, seed: int) -> list[dict[str, Any]]:
+    """Return the summary of each scheme."""
+    scenario = simstn.Scenario().updated(RUN | (STEADY | CHANGING)[setting] | {"seed": seed})
+
+    def run(scheme: str, changes: dict[str, Any], **policies: Any) -> dict[str, Any]:
+        began = time.thread_time()
+        trace = simstn.run(scenario.updated(changes), **policies)
+        return {
+            "scheme": scheme,
+            "seed": seed,
+            "cpu_s": time.thread_time() - began,
+        } | trace.summary()
+
+    rehearsal = Rehearsal()
+    runs = [run("paper", {}), run("priced", {}, delivery=rehearsal, cache="priced")]
+    if setting in STEADY:
+        fixed, changing = (
+            best_placements(rehearsal.slots, scenario, fixed) for fixed in (True, False)
+        )
+        runs.append(run(CEILINGS[0], {"control.delivery": "priced"}, cache=Schedule(fixed)))
+        runs.append(run(CEILINGS[1], THOROUGH, cache=Schedule(changing)))
+    return runs
 
 
-def rows() -> Iterator[list[str]]:
-    run("priced", 0, {}), run("paper", 0, {})  # Compile first.
-    for name, changes in SETTINGS.items():
-        pairs = [[run(scheme, seed, changes) for scheme in ("paper", "priced")] for seed in SEEDS]
-        paper, priced = (pd.DataFrame(list(runs)) for runs in zip(*pairs, strict=True))
-        mean, half = mean_and_interval(100 * (1 - priced["cost"] / paper["cost"]))
-        yield [
-            name,
-            *(
-                f"{runs['cost'].mean():.2f} ({runs['served_share'].mean():.2%})"
-                for runs in (paper, priced)
-            ),
-            f"{mean:.1f} ± {half:.1f}%",
-            f"{priced['wall_s'].sum() / paper['wall_s'].sum():.2f}",
-        ]
+def below(ours: pd.DataFrame, theirs: pd.DataFrame) -> Iterator[str]:
+    for metric in ("cost", "cost_with_fills"):
+        mean, half = mean_and_interval(100 * (1 - ours[metric] / theirs[metric]))
+        yield f"{mean:.1f} ± {half:.1f}%"
+
+
+def rows(seeds: range) -> Iterator[list[str]]:
+    simstn.run(simstn.Scenario().updated({"time.slots": 11}), cache="priced")  # Compile first.
+    for setting in STEADY | CHANGING:
+        with ProcessPoolExecutor() as pool:
+            found = pool.map(functools.partial(one_seed, setting), seeds)
+            runs = pd.DataFrame([run for some in found for run in some]).set_index("seed")
+        schemes = {str(name): some for name, some in runs.groupby("scheme", sort=False)}
+        for name, some in schemes.items():
+            rival = "priced" if name in CEILINGS else "paper"
+            yield [
+                setting if name == "paper" else "",
+                name if name in CEILINGS else f"`{name}`",
+                *(f"{some[metric].mean():.2f}" for metric in ("cost", "cost_with_fills")),
+                f"{some['served_share'].mean():.2%}",
+                *(["", "", ""] if name == rival else [f"`{rival}`", *below(some, schemes[rival])]),
+                f"{some['cpu_s'].sum() / schemes['paper']['cpu_s'].sum():.2f}",
+            ]
 
 
 if __name__ == "__main__":
-    table(
-        ["Setting", "`paper` cost (served)", "`priced` cost (served)", "Saving", "Run time ratio"],
-        rows(),
-    )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first-seed", type=int, default=1000, help="of twenty")
+    first = parser.parse_args().first_seed
+    headings = ["Setting", "Scheme", "Cost", "With fills", "Served", "Against", "Saving"]
+    table([*headings, "Saving with fills", "Time"], rows(range(first, first + 20)))

@@ -86,14 +86,17 @@ def quality(rows: pd.DataFrame) -> Iterator[list[object]]:
         for method in (name for name in ("native", "gurobi", "cvxpy") if name in some):
             if len(ran := some.dropna(subset=method)):
                 full = ran[ran[f"{method}_all"].astype(bool)]
+                # A search that the time limit cut short says nothing of the method's quality.
+                ended = full[~full[f"{method}_cut"].astype(bool)] if method == "gurobi" else full
                 time_ms = 1000 * gmean(ran[f"{method}_s"])
-                ratios = (f"{value:.4f}" for value in (full[method].mean(), full[method].max()))
+                ratios = (f"{value:.4f}" for value in (ended[method].mean(), ended[method].max()))
                 yield [kind, method, len(ran), len(full), *ratios, f"{time_ms:,.1f} ms"]
 
 
 def against_gurobi(rows: pd.DataFrame) -> Iterator[list[object]]:
     for kind, some in rows.dropna(subset="gurobi").groupby("kind", sort=False):
-        quick, alike = some[some["gurobi_s"] < 10], some[some["gurobi_all"] == some["native_all"]]
+        quick, ended = some[some["gurobi_s"] < 10], some[~some["gurobi_cut"].astype(bool)]
+        alike = ended[ended["gurobi_all"] == ended["native_all"]]
         speeds = (f"{gmean(part['gurobi_s'] / part['native_s']):,.0f}" for part in (some, quick))
         cost = f"{(alike['native'] / alike['gurobi']).mean():.3f}"
         yield [kind, len(some), cost, *speeds, int(some["gurobi_cut"].sum())]

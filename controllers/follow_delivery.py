@@ -16,14 +16,14 @@ class FollowDelivery:
         self.polish = polish
 
     def plan(self, view: simstn.DeliveryView) -> simstn.DeliveryPlan:
-        plans = [self._beamform(view, view.beam_centers_deg), self._beamform(view, self._aim(view))]
+        plans = [self._beamform(view, view.kmeans_deg), self._beamform(view, self._aim(view))]
         best = min(plans, key=lambda plan: view.score(plan).rank)
         if self.polish:
             plans.append(self._beamform(view, simstn.steer_beams(view, best, view.rng)))
         return min(plans, key=lambda plan: view.score(plan).rank)
 
     def _aim(self, view: simstn.DeliveryView) -> np.ndarray:
-        problem, centres = view.problem(), view.beam_centers_deg.copy()
+        problem, centres = view.problem(), view.kmeans_deg.copy()
         terrestrial = problem.antenna_ap >= len(centres)  # The beams are the first APs.
         gain = (np.abs(problem.channel[:, terrestrial]) ** 2).sum(axis=1)
         asking = np.flatnonzero(view.requests >= 0)

@@ -35,8 +35,10 @@ class LearningCache:
             self._tries.sum(axis=1, keepdims=True) + 1e-9
         )
         worth = popularity * (self._reward + 5 * typical + 1e-9) / (self._tries + 5)
+        # Chance breaks ties: the contents' numbers would give away their popularity.
+        lots = view.rng.random(view.content_count)
         return {
-            node: np.argsort(-worth[node])[:size].tolist()
+            node: np.lexsort([lots, -worth[node]])[:size].tolist()
             for node, size in enumerate(view.capacity)
         }
 

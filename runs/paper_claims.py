@@ -1,15 +1,19 @@
-"""Measure each claim of the paper, seed by seed, and judge it by one rule."""
+"""Measure each claim of the paper, seed by seed and in each reading, and judge it by one rule."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import simstn
 
 SHARE = "base_stations.cache_share"
-Lookup = Callable[..., np.ndarray]
+RHOS = (1e-6, 0.01, 0.05, 1.0, 10.0, 1000.0, math.inf)
+UNITS = {"W": 1.0, "mW": 1e-3}  # The paper's rho times this is ours, which is per W.
+_DEFAULTS = {"control.rho": 1.0, SHARE: 0.1, "satellite.cache_share": 0.2}
 
 
 class Claim(NamedTuple):
@@ -20,109 +24,138 @@ class Claim(NamedTuple):
     per_seed: np.ndarray  # positive where it goes the paper's way
 
 
-def round_costs(study: simstn.Study) -> tuple[np.ndarray, np.ndarray]:
+class Reading(NamedTuple):
+    """The runs, looked up by the paper's own rho and cache share as one reading takes them."""
+
+    runs: pd.DataFrame
+    unit: float
+    satellite_shares: int = 2  # one for each of its APs, or 1 for the node
+
+    def of(self, scheme: str, metric: str, share: float = 0.1, rho: float = 1.0) -> np.ndarray:
+        """Return the metric for each seed."""
+        values = [rho * self.unit, share, share * self.satellite_shares]
+        chosen = np.isclose(self.runs[list(_DEFAULTS)], values, atol=0).all(axis=1)
+        rows = self.runs[(self.runs["control.scheme"] == scheme) & chosen]
+        assert len(rows), f"No study has {scheme} at {values}."
+        return rows.drop_duplicates("seed").sort_values("seed")[metric].to_numpy()
+
+
+def round_costs(
+    study: simstn.Study, rho: float, steer_first: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Return slot 5's costs (seeds, starts, rounds) and its served share (seeds, starts)."""
     runs = study.runs().sort_values(["seed", *study.keys])
-    traces, shape = [study.trace(row) for row in runs.index], (runs["seed"].nunique(), 5)
+    first = runs["control.delivery_options.steer_first"] == steer_first
+    traces = [study.trace(row) for row in runs.index[first & (runs["control.rho"] == rho)]]
     costs = np.array([trace.table("rounds").query("slot == 5")["cost"] for trace in traces])
     served = np.array([trace.read("slots/served")[5].mean() for trace in traces])
+    shape = runs["seed"].nunique(), 5
     return costs.reshape(*shape, -1), served.reshape(shape)
 
 
-def claims_table(starts: simstn.Study, rhos: simstn.Study, sizes: simstn.Study) -> str:
-    """Return a Markdown table. The verdict is on all slots, as the paper would count them."""
-    lines = [
-        "| Figure | Claim | Paper | Measured | On slots that all schemes served | Verdict |",
-        "|---|---|---|---|---|---|",
-        *_convergence_rows(starts),
-    ]
-    everywhere, common = (
-        [*_of_rho(_lookup(rhos, "control.rho", served)), *_of_size(_lookup(sizes, SHARE, served))]
-        for served in (False, True)
-    )
-    for claim, other in zip(everywhere, common, strict=True):
-        published = "above 0" if claim.published is None else f"{claim.published:g}{claim.unit}"
-        cells = [_shown(found.per_seed, claim.unit) for found in (claim, other)]
-        lines.append(_row(claim.figure, claim.words, published, *cells, _verdict(claim)))
-    return "\n".join(lines) + "\n"
+def claims_tables(studies: dict[str, simstn.Study]) -> str:
+    """Return three Markdown tables. Verdicts are on all slots, as the paper would count them."""
 
-
-def _convergence_rows(study: simstn.Study) -> Iterator[str]:
-    costs, _ = round_costs(study)
-    fifth, last = costs[..., 4], costs[..., -1]
-    measures = {
-        "Costs settle within five rounds: change from round 5 to 10": abs(1 - last / fifth).mean(1),
-        "They settle at one level: spread over the five starts": last.max(1) / last.min(1) - 1,
-    }
-    for words, per_seed in measures.items():
-        verdict = "confirmed" if sum(_interval(per_seed)) < 0.02 else "not reproduced"
-        yield _row("4", words, "about 0%", _shown(100 * per_seed, "%"), "", verdict)
-
-
-def _of_rho(of: Lookup) -> Iterator[Claim]:
-    finite = (1e-6, 0.01, 0.05, 1.0, 10.0, 1000.0)
-    for rival in ("pac", "fbd", "ucd"):
-        gains = [_less(of("paper", "cost", rho), of(rival, "cost", rho)) for rho in finite]
-        yield Claim(
-            "5",
-            f"Best curve: less cost than `{rival}`, mean over finite rho",
-            "%",
-            None,
-            np.mean(gains, axis=0),
+    def runs(*names: str, fully_served: bool = False) -> pd.DataFrame:
+        tables = [studies[name].runs(fully_served=fully_served) for name in names]
+        return pd.concat(
+            [
+                table.assign(**{k: v for k, v in _DEFAULTS.items() if k not in table})
+                for table in tables
+            ]
         )
-    yield Claim(
-        "5",
-        "Less backhaul than `pac`",
-        "%",
-        13,
-        _less(of("paper", "backhaul_mbps"), of("pac", "backhaul_mbps")),
-    )
-    yield Claim(
-        "5", "Less power than `fbd`", " dB", 1.5, _db(of("paper", "power_w"), of("fbd", "power_w"))
-    )
+
+    every = runs("figure5", "figures6to8", "readings")
+    rho_columns = {unit: _of_rho(Reading(every, scale)) for unit, scale in UNITS.items()}
+    size_columns = {
+        f"{owner}, {unit}": _of_size(Reading(every, scale, shares))
+        for unit, scale in UNITS.items()
+        for owner, shares in (("Per AP", 2), ("Per node", 1))
+    }
+    tables = [
+        _convergence_table(studies["figure4"]),
+        _table(rho_columns, _of_rho(Reading(runs("figure5", fully_served=True), 1.0))),
+        _table(size_columns, _of_size(Reading(runs("figures6to8", fully_served=True), 1.0))),
+    ]
+    return "\n".join("\n".join(lines) + "\n" for lines in tables)
 
 
-def _of_size(of: Lookup) -> Iterator[Claim]:
+def _table(columns: dict[str, Iterator[Claim]], common: Iterator[Claim]) -> Iterator[str]:
+    yield from _heading(
+        "Figure", "Claim", "Paper", *columns, f"{next(iter(columns))}, served slots"
+    )
+    for served, *claims in zip(common, *columns.values(), strict=True):
+        published = "above 0" if served.published is None else f"{served.published:g}{served.unit}"
+        cells = [f"{_shown(claim.per_seed, claim.unit)} {_verdict(claim)}" for claim in claims]
+        yield _row(
+            served.figure, served.words, published, *cells, _shown(served.per_seed, served.unit)
+        )
+
+
+def _convergence_table(study: simstn.Study) -> Iterator[str]:
+    yield from _heading(
+        "First",
+        "Power in",
+        "Change from round 5 to 10",
+        "Spread over the starts",
+        "Starts that serve all",
+    )
+    for steer_first in (False, True):
+        for unit, rho in UNITS.items():
+            costs, served = round_costs(study, rho, steer_first)
+            fifth, last = costs[..., 4], costs[..., -1]
+            cells = [
+                f"{_shown(100 * per_seed, '%')} {'✓' if sum(_interval(per_seed)) < 0.02 else '✗'}"
+                for per_seed in (abs(1 - last / fifth).mean(1), last.max(1) / last.min(1) - 1)
+            ]
+            first = "Steering" if steer_first else "Beamforming"
+            yield _row(first, unit, *cells, f"{(served == 1).mean():.0%}")
+
+
+def _of_rho(reading: Reading) -> Iterator[Claim]:
+    def gain(rival: str, metric: str) -> np.ndarray:
+        pairs = [
+            [reading.of(name, metric, rho=rho) for name in ("paper", rival)] for rho in RHOS[:-1]
+        ]
+        return np.mean([_less(*pair) for pair in pairs], axis=0)
+
+    def against(rival: str, metric: str) -> list[np.ndarray]:
+        return [
+            np.mean([reading.of(name, metric, rho=rho) for rho in RHOS], axis=0)
+            for name in ("paper", rival)
+        ]
+
+    for rival in ("pac", "fbd", "ucd"):
+        yield Claim("5", f"Less cost than `{rival}`", "%", None, gain(rival, "cost"))
+    yield Claim("5", "Less cost than `pac`, with fills", "%", None, gain("pac", "cost_with_fills"))
+    yield Claim("5", "Less backhaul than `pac`", "%", 13, _less(*against("pac", "backhaul_mbps")))
+    yield Claim("5", "Less power than `fbd`", " dB", 1.5, _db(*against("fbd", "power_w")))
+
+
+def _of_size(reading: Reading) -> Iterator[Claim]:
     def against_none(metric: str) -> tuple[np.ndarray, np.ndarray]:
-        return of("paper", metric, 0.5), of("paper", metric, 0.0)
+        return reading.of("paper", metric, 0.5), reading.of("paper", metric, 0.0)
 
     def against(rival: str, metric: str, share: float) -> tuple[np.ndarray, np.ndarray]:
-        return of("paper", metric, share), of(rival, metric, share)
+        return reading.of("paper", metric, share), reading.of(rival, metric, share)
 
-    yield Claim("6", "Share 0.5 costs less than no cache", "%", 50, _less(*against_none("cost")))
-    yield Claim(
-        "7", "Share 0.5 takes less power than no cache", " dB", 3, _db(*against_none("power_w"))
-    )
+    yield Claim("6", "Share 0.5: less cost than no cache", "%", 50, _less(*against_none("cost")))
+    yield Claim("7", "Share 0.5: less power than no cache", " dB", 3, _db(*against_none("power_w")))
     yield Claim(
         "8",
-        "Share 0.5 takes less backhaul than no cache",
+        "Share 0.5: less backhaul than no cache",
         "%",
         52,
         _less(*against_none("backhaul_mbps")),
     )
-    for figure, metric, name in (
-        ("6", "cost", "Cost"),
-        ("7", "power_w", "Power"),
-        ("8", "backhaul_mbps", "Backhaul"),
-    ):
-        at = [of("paper", metric, share) for share in (0.0, 0.1, 0.4, 0.5)]
-        words = f"{name} levels off: the first step's fall less the last's, over no cache's"
+    for figure, metric in (("6", "cost"), ("7", "power_w"), ("8", "backhaul_mbps")):
+        at = [reading.of("paper", metric, share) for share in (0.0, 0.1, 0.4, 0.5)]
+        words = f"{metric.partition('_')[0].title()} levels off"
         yield Claim(figure, words, "%", None, 100 * ((at[0] - at[1]) - (at[2] - at[3])) / at[0])
     for rival, less_power, more_backhaul in (("ucd", 27, 14), ("fbd", 12, 4)):
-        yield Claim(
-            "7",
-            f"No cache: less power than `{rival}`",
-            "%",
-            less_power,
-            _less(*against(rival, "power_w", 0.0)),
-        )
-        yield Claim(
-            "8",
-            f"No cache: more backhaul than `{rival}`",
-            "%",
-            more_backhaul,
-            -_less(*against(rival, "backhaul_mbps", 0.0)),
-        )
+        power, backhaul = (_less(*against(rival, key, 0.0)) for key in ("power_w", "backhaul_mbps"))
+        yield Claim("7", f"No cache: less power than `{rival}`", "%", less_power, power)
+        yield Claim("8", f"No cache: more backhaul than `{rival}`", "%", more_backhaul, -backhaul)
     yield Claim(
         "7", "Share 0.5: less power than `fbd`", " dB", 3.2, _db(*against("fbd", "power_w", 0.5))
     )
@@ -133,17 +166,6 @@ def _of_size(of: Lookup) -> Iterator[Claim]:
         22,
         _less(*against("pac", "backhaul_mbps", 0.5)),
     )
-
-
-def _lookup(study: simstn.Study, key: str, fully_served: bool) -> Lookup:
-    runs = study.runs(fully_served=fully_served)
-
-    def per_seed(scheme: str, metric: str, value: float | None = None) -> np.ndarray:
-        """Return the metric at one value of the key, or its mean over all values."""
-        rows = runs[(runs["control.scheme"] == scheme) & ((runs[key] == value) | (value is None))]
-        return rows.groupby("seed")[metric].mean().to_numpy()
-
-    return per_seed
 
 
 def _less(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
@@ -164,15 +186,19 @@ def _interval(per_seed: np.ndarray) -> tuple[float, float]:
 def _verdict(claim: Claim) -> str:
     mean, half = _interval(claim.per_seed)
     if not mean - half > 0:
-        return "not reproduced"
+        return "✗"
     if claim.published is None or abs(mean - claim.published) <= max(half, 0.2 * claim.published):
-        return "confirmed"
-    return "same direction"
+        return "✓"
+    return "~"
 
 
 def _shown(per_seed: np.ndarray, unit: str) -> str:
     mean, half = _interval(per_seed)
     return f"{mean:.1f} ± {half:.1f}{unit}"
+
+
+def _heading(*cells: str) -> tuple[str, str]:
+    return _row(*cells), f"|{'---|' * len(cells)}"
 
 
 def _row(*cells: str) -> str:

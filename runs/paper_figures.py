@@ -4,16 +4,18 @@ import argparse
 import sys
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from paper_claims import SHARE, claims_table, round_costs
+from paper_claims import SHARE, claims_tables, round_costs
 
 import simstn
 from simstn import figures
 
 HERE = Path(__file__).parent
-STUDIES = ("figure3", "figure4", "figure5", "figures6to8")
+STUDIES = ("figure3", "figure4", "figure5", "figures6to8", "readings")
+SIZE_FIGURES = {"6": "cost", "6-fills": "cost_with_fills", "7": "power_w", "8": "backhaul_mbps"}
 
 
 def sweep(name: str, folder: Path, quick: bool) -> simstn.Study:
@@ -39,28 +41,20 @@ def network(study: simstn.Study) -> Figure:
     return figure
 
 
-def convergence(study: simstn.Study) -> Axes:
-    ax = Figure(figsize=(3.5, 2.8), layout="constrained").add_subplot()
-    costs, served = round_costs(study)
-    for start, marker in enumerate("os^Dv"):
-        name = f"start {start + 1}" + (
-            f" ({served[0, start]:.0%} served)" if served[0, start] < 1 else ""
-        )
-        ax.plot(
-            range(1, costs.shape[2] + 1),
-            costs[0, start],
-            marker=marker,
-            ms=4,
-            mfc="w",
-            lw=1,
-            label=name,
-        )
-    ax.set_xlabel("Round", fontsize=8)
-    ax.set_ylabel("Cost", fontsize=8)
-    ax.tick_params(labelsize=7)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(fontsize=7, frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
-    return ax
+def convergence(study: simstn.Study) -> Figure:
+    figure = Figure(figsize=(7.2, 2.8), layout="constrained")
+    for ax, steer_first in zip(figure.subplots(1, 2, sharey=True), (False, True), strict=True):
+        costs, served = (of_seeds[0] for of_seeds in round_costs(study, 1.0, steer_first))
+        for start, marker in enumerate("os^Dv"):
+            short = f" ({served[start]:.0%} served)" if served[start] < 1 else ""
+            look: dict[str, Any] = {"marker": marker, "ms": 4, "mfc": "w", "lw": 1}
+            ax.plot(range(1, 11), costs[start], label=f"start {start + 1}{short}", **look)
+        ax.set_xlabel(f"Round, {'steering' if steer_first else 'beamforming'} first", fontsize=8)
+        ax.tick_params(labelsize=7)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.legend(fontsize=7, frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    figure.axes[0].set_ylabel("Cost", fontsize=8)
+    return figure
 
 
 def draw(studies: dict[str, simstn.Study]) -> dict[str, Axes | Figure]:
@@ -75,7 +69,7 @@ def draw(studies: dict[str, simstn.Study]) -> dict[str, Axes | Figure]:
         ax.set_xscale("log")
         ax.set_xticks([15, 20, 30, 50, 100], ["15", "20", "30", "50", "100"])
         ax.minorticks_off()
-        for number, metric in ((6, "cost"), (7, "power_w"), (8, "backhaul_mbps")):
+        for number, metric in SIZE_FIGURES.items():
             ax = figures.curves(studies["figures6to8"], metric, x=SHARE, fully_served=fully_served)
             ax.set_xlabel("Cache share per AP", fontsize=8)
             drawn[f"figure{number}{ending}"] = ax
@@ -83,6 +77,7 @@ def draw(studies: dict[str, simstn.Study]) -> dict[str, Axes | Figure]:
 
 
 def main() -> None:
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="3 seeds of 40 slots, not 10 of 100")
     quick = parser.parse_args().quick
@@ -91,9 +86,9 @@ def main() -> None:
     for name, figure in draw(studies).items():
         for kind in ("pdf", "png"):
             figures.save(figure, folder / f"{name}.{kind}", force=True)
-    table = claims_table(studies["figure4"], studies["figure5"], studies["figures6to8"])
-    (folder / "claims.md").write_text(table, encoding="utf-8")
-    print(f"{table}\nThe figures and this table are in {folder}.")
+    tables = claims_tables(studies)
+    (folder / "claims.md").write_text(tables, encoding="utf-8")
+    print(f"{tables}\nThe figures and these tables are in {folder}.")
 
 
 if __name__ == "__main__":

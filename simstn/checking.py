@@ -1,13 +1,13 @@
 """Try a policy on awkward slots, from its author's own tests."""
 
 import copy
+import warnings
 from typing import Any
 
-import numpy as np
-
-from simstn.errors import InputError
+from simstn.errors import InputError, SimstnWarning
 from simstn.scenario.scenario import Scenario
-from simstn.simulation import run
+from simstn.simulation import rows_of
+from simstn.trace.schema import CacheRow, SlotRow
 
 _BASE = {"time.slots": 7, "time.cache_period_slots": 2, "control.effort": 0.1}
 CASES: dict[str, dict[str, Any]] = {
@@ -52,17 +52,18 @@ def check_policy(*, delivery: Any = None, cache: Any = None) -> list[str]:
         scenario = Scenario().updated(_BASE | CASES[case])
         policies = {"delivery": delivery, "cache": "random" if cache is None else cache}
         try:
-            trace = run(scenario, **copy.deepcopy(policies))
+            with warnings.catch_warnings(action="ignore", category=SimstnWarning):  # All is meant.
+                rows = rows_of(scenario, **copy.deepcopy(policies))
         except Exception as error:
             notes = "".join(f" {note}" for note in getattr(error, "__notes__", ()))
             raise AssertionError(
                 f"With {case} ({CASES[case]}): {type(error).__name__}: {error}{notes}"
             ) from error
-        return trace.read("slots/beamformer"), trace.read("caches/content")
+        weights = [row.beamformer.tobytes() for row in rows if isinstance(row, SlotRow)]
+        return weights, [row for row in rows if isinstance(row, CacheRow)]
 
     first, *others = CASES
-    once, again = attempt(first), attempt(first)
-    if not all(map(np.array_equal, once, again)):
+    if attempt(first) != attempt(first):
         raise AssertionError("Two runs of one seed differ. Draw random numbers from view.rng.")
     for case in others:
         attempt(case)

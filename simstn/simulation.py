@@ -13,7 +13,7 @@ from simstn.actors.cast import Cast
 from simstn.errors import InputError
 from simstn.outputs import StrPath, check_output
 from simstn.policies.protocols import CachePolicy, DeliveryPolicy
-from simstn.policies.registry import Kind, load_policy
+from simstn.policies.registry import Kind, Loaded, load_policy
 from simstn.scenario.scenario import Scenario, input_files, overridden
 from simstn.trace.header import header_of
 from simstn.trace.reader import Trace
@@ -62,15 +62,10 @@ class Simulation:
         output: StrPath | None = None,
         force: bool = False,
     ) -> None:
-        given: dict[Kind, Any] = {"delivery": delivery, "cache": cache}
-        scenario = _replace_policies(as_scenario(scenario), given)
+        scenario, policies = _with_policies(as_scenario(scenario), delivery, cache)
         if output is not None:
             for source in (None, *input_files(scenario).values()):
                 check_output(Path(output), force, source)
-        policies = {
-            kind: load_policy(kind, scenario.control, None if isinstance(policy, str) else policy)
-            for kind, policy in given.items()
-        }
         world = build_world(scenario)
         self.scenario, self.notes = world.scenario, world.notes
         place = Scratch() if output is None else Path(output)
@@ -157,14 +152,36 @@ def as_scenario(scenario: Scenario | StrPath | None) -> Scenario:
     return Scenario.load(scenario)
 
 
-def _replace_policies(scenario: Scenario, given: dict[Kind, Any]) -> Scenario:
-    """Put a name in the scenario; for an object, take the scenario's own policy out."""
+def rows_of(scenario: Scenario, *, delivery: Delivery = None, cache: Cache = None) -> list[Any]:
+    """Run a scenario without a trace file, and return the rows that it would hold."""
+    scenario, policies = _with_policies(scenario, delivery, cache)
+    cast = Cast(build_world(scenario), policies["delivery"], policies["cache"], rows := _Rows())
+    with _blas().limit(limits=1, user_api="blas"):
+        cast.stage.env.run(cast.stage.done_s(scenario.time.slots - 1))
+    cast.finish()
+    return rows
+
+
+class _Rows(list[Any]):
+    def end_slot(self) -> None:
+        """There is nothing to save."""
+
+
+def _with_policies(
+    scenario: Scenario, delivery: Delivery, cache: Cache
+) -> tuple[Scenario, dict[Kind, Loaded]]:
+    """Load both policies. A name goes into the scenario; an object takes the scenario's own out."""
+    given: dict[Kind, Any] = {"delivery": delivery, "cache": cache}
     changes = {
         f"control.{kind}": policy if isinstance(policy, str) else None
         for kind, policy in given.items()
         if policy is not None and not isinstance(policy, type)  # A class takes the options.
     }
-    return overridden(scenario, changes)
+    scenario = overridden(scenario, changes)
+    return scenario, {
+        kind: load_policy(kind, scenario.control, None if isinstance(policy, str) else policy)
+        for kind, policy in given.items()
+    }
 
 
 @functools.cache

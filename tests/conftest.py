@@ -1,6 +1,14 @@
+import gc
+import os
+
 import pytest
 
 import simstn
+
+gc.set_threshold(100_000)  # as the command line does
+os.environ["OPENBLAS_NUM_THREADS"] = (
+    "1"  # Child processes then start no threads that they never use.
+)
 
 
 @pytest.fixture(scope="session")

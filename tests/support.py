@@ -1,11 +1,10 @@
 """Small builders that many tests share."""
 
-import os
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import simstn
 from simstn.world.world import build_world
@@ -14,6 +13,10 @@ ROOT = Path(__file__).parent.parent
 SLOTS = ROOT / "benchmarks" / "slots"
 QUICK = {"control.effort": 0.1, "control.delivery": "zf", "control.cache": "pac"}
 """Cheap policies, for tests of the machinery around them."""
+rough = pytest.mark.filterwarnings(
+    "ignore:Caches are still filling", "ignore:.*keep arriving after"
+)
+"""Marks a test whose scenario is so rough that fills or messages fall behind."""
 
 
 def scenario(slots=10, changes=None):
@@ -28,19 +31,37 @@ def world(changes=None):
     return build_world(simstn.Scenario().updated(changes or {}))
 
 
+class Idle:
+    """A delivery policy that sends nothing, and keeps its views."""
+
+    def __init__(self):
+        self.views = []
+
+    def plan(self, view):
+        self.views.append(view)
+        problem = view.problem()
+        weights = np.zeros((len(problem.group_content), len(problem.antenna_ap)))
+        return simstn.DeliveryPlan(view.beam_centers_deg, weights)
+
+
+class Script:
+    """A cache policy that gives one placement in each period, and keeps its views."""
+
+    def __init__(self, *placements):
+        self.placements, self.views = list(placements), []
+
+    def place(self, view):
+        self.views.append(view)
+        return self.placements.pop(0) if self.placements else {}
+
+
+def delivery_views(slots, changes=None):
+    run(slots, changes, delivery=(idle := Idle()), cache="none")
+    return idle.views
+
+
 def command(*arguments):
     return [sys.executable, "-m", "simstn", *map(str, arguments)]
-
-
-def cli(*arguments, cwd, env=None):
-    return subprocess.run(
-        command(*arguments),
-        cwd=cwd,
-        env=os.environ | (env or {}),
-        capture_output=True,
-        text=True,
-        timeout=200,
-    )
 
 
 def same_slots(first, second, count=None):

@@ -15,7 +15,7 @@ import pytest
 
 import simstn
 from simstn.study.plan import read_study
-from tests import support
+from tests.forking import cli
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,7 +40,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         else:
             for line in code.splitlines():
                 program, *arguments = shlex.split(line, comments=True)
-                done = support.cli(*arguments, cwd=tmp_path)
+                done = cli(*arguments, cwd=tmp_path)
                 assert (program, done.returncode) == ("simstn", 0), done.stderr
 
 
@@ -70,6 +70,7 @@ def test_the_papers_studies_change_no_default_but_what_they_vary():
     for path in (ROOT / "runs").glob("*.toml"):
         plan = read_study(path)
         assert len(plan.seeds) >= 10
+        assert plan.fixed.pop("time.start_spread_s") == 86_400
         assert set(plan.fixed) <= {"time.slots", "control.delivery_options.rounds"}
 
 

@@ -8,19 +8,18 @@ import numpy as np
 
 from simstn.actors.messages import AIR, USERS, Demand, Emission, Intent, Measurement, Outcomes, Sky
 from simstn.actors.stage import Phase, Process, Stage
-from simstn.arrays import Bools, Complexes, Ints, frozen
-from simstn.trace.schema import NodeState, Outcome, SlotRow
-from simstn.trace.writer import TraceWriter
+from simstn.arrays import Complexes, Ints, frozen
+from simstn.trace.schema import NodeState, Outcome, Recorder, SlotRow
 from simstn.world.channels import ChannelDraw, Channels
+from simstn.world.reach import reach_of
 from simstn.world.scoring import score
-from simstn.world.slot import SlotProblem
 from simstn.world.world import World
 
 
 class AirInterface:
     """`on_score` is called with each slot's record."""
 
-    def __init__(self, stage: Stage, world: World, trace: TraceWriter) -> None:
+    def __init__(self, stage: Stage, world: World, trace: Recorder) -> None:
         self.on_score: Callable[[SlotRow], object] = id
         self._stage, self._trace = stage, trace
         self._network, self._model = world.network, world.channels
@@ -79,7 +78,7 @@ class AirInterface:
 
         outcome = np.where(demand.requests >= 0, Outcome.SERVED, Outcome.IDLE)
         if (unserved := (demand.requests >= 0) & ~result.served).any():
-            outcome[unserved] = _reasons(sky, demand, intent, problem, weights)[unserved]
+            outcome[unserved] = self._reasons(sky, demand, intent, channels, weights)[unserved]
         users, used = len(outcome), problem.group_content[:, None] >= 0
         return SlotRow(
             time_s=self._stage.start_s(demand.slot),
@@ -117,32 +116,22 @@ class AirInterface:
                 ]
         return weights
 
-
-def _reasons(
-    sky: Sky, demand: Demand, intent: Intent, problem: SlotProblem, sent: Complexes
-) -> Ints:
-    """Return, for every user, why it would be unserved."""
-    owner = problem.antenna_ap[:, None] == np.arange(len(problem.ap_node))
-    amplitude = np.sqrt(np.abs(problem.channel) ** 2 @ owner * problem.ap_power_w / problem.noise_w)
-
-    def beyond(nodes: Bools) -> Bools:
-        best_snr = (amplitude @ nodes[problem.ap_node]) ** 2
-        return (best_snr < problem.sinr_target[demand.requests]) & ~intent.checked.served
-
-    working = np.array(sky.states) <= NodeState.CACHE_ONLY
-    stations = np.arange(len(working)) >= len(sky.satellite_ids)
-    # Any silent stream can upset the plan, but a user's own is the one that counts as late.
-    cut = np.append((sent != intent.checked.plan.beamformers).any(axis=1), False)[
-        problem.user_group
-    ]
-    causes = {
-        Outcome.NO_SATELLITE: beyond(stations) & ~working[~stations].any(),
-        Outcome.NOT_REPORTED: intent.known_requests < 0,
-        Outcome.OUT_OF_REACH: beyond(working),
-        Outcome.NOT_PLANNED: ~intent.checked.served,
-        Outcome.LATE: cut,
-    }
-    return np.select(list(causes.values()), list(causes), Outcome.LOW_SINR)
+    def _reasons(
+        self, sky: Sky, demand: Demand, intent: Intent, channels: Channels, sent: Complexes
+    ) -> Ints:
+        """Return, for every user, why it would be unserved."""
+        plan, working = intent.checked.plan, np.array(sky.states) <= NodeState.CACHE_ONLY
+        reach = reach_of(self._network, channels, working, demand.requests)
+        # Any silent stream can upset the plan, but a user's own is the one that counts as late.
+        cut = np.append((sent != plan.beamformers).any(axis=1), False)[plan.user_group]
+        causes = {
+            Outcome.NO_SATELLITE: reach.lacks_satellite,
+            Outcome.NOT_REPORTED: intent.known_requests < 0,
+            Outcome.OUT_OF_REACH: reach.beyond,
+            Outcome.NOT_PLANNED: ~intent.checked.served,
+            Outcome.LATE: cut,
+        }
+        return np.select(list(causes.values()), list(causes), Outcome.LOW_SINR)
 
 
 def _padded(rows: Any, count: int, filler: Any) -> Any:

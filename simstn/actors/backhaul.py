@@ -10,12 +10,12 @@ import simpy
 
 from simstn.actors.links import Pipe, Queues
 from simstn.actors.messages import Fill, Packet, Stream
+from simstn.actors.punctuality import Punctuality
 from simstn.actors.stage import Process, Stage
 from simstn.actors.topology import Route, Topology
-from simstn.trace.schema import FaultRow, MessageRow
-from simstn.trace.writer import TraceWriter
+from simstn.trace.schema import FaultRow, MessageRow, Recorder
 from simstn.world import names
-from simstn.world.randomness import stream
+from simstn.world.faults import loss_stream
 from simstn.world.world import World
 
 
@@ -27,12 +27,12 @@ class Backhaul:
     messages and fills each queue there, and streams pass without waiting.
     """
 
-    def __init__(self, stage: Stage, world: World, trace: TraceWriter) -> None:
+    def __init__(self, stage: Stage, world: World, trace: Recorder) -> None:
         self.topology = Topology(world)
         self._stage, self._env, self._trace = stage, stage.env, trace
         self._scenario, self._settings = world.scenario, world.scenario.backhaul
         self._faults = world.faults
-        self._queues = Queues()
+        self._queues, self._punctuality = Queues(), Punctuality(stage, world.scenario)
         self._pipes: dict[str, Pipe] = {}
         self._loss_streams: dict[tuple[str, str], np.random.Generator] = {}
         self._numbers = itertools.count()
@@ -47,8 +47,11 @@ class Backhaul:
         self._queues.forget_idle(now_s)
         self._record_faults()
 
-    def send(self, packet: Packet) -> tuple[simpy.Event, simpy.Event]:
-        """Send a packet. Return the events of its leaving the node's link, and of its end."""
+    def send(self, packet: Packet) -> tuple[simpy.Event, simpy.Process]:
+        """Send a packet. Return the event of its leaving the node's link, and its whole journey.
+
+        Interrupting the journey of a fill that has not yet left cancels the rest of it.
+        """
         ends = (packet.node, names.ORIGIN) if packet.recipient else (names.ORIGIN, packet.node)
         route = self.topology.route(packet.node, self._env.now)
         if route and route.control_only and isinstance(packet, Stream | Fill):
@@ -79,20 +82,25 @@ class Backhaul:
     def _carry(
         self, packet: Packet, route: Route | None, number: int, left: simpy.Event
     ) -> Process:
-        lost = self._draw_loss(packet)
-        outcome = "no_route"
-        if route is not None:
-            yield from self._pass_own_link(packet)
+        lost, row = self._draw_loss(packet), self._in_flight[number]
+        unsent_bytes = 0.0 if route is None else (yield from self._pass_own_link(packet))
         left.succeed()
-        if route is not None:
-            intact = self._held_up(route, self._in_flight[number].sent_s)
-            intact = intact and (yield from self._pass_route(packet, route))
-            outcome = "outage" if not intact else "lost" if lost else "arrived"
-        arrived_s = self._env.now if outcome == "arrived" else math.nan
-        self._trace.append(
-            self._in_flight.pop(number)._replace(outcome=outcome, arrived_s=arrived_s)
-        )
-        if outcome == "arrived":
+        if route is None:
+            row = row._replace(outcome="no_route")
+        elif unsent_bytes:
+            row = row._replace(outcome="cancelled", size_bytes=row.size_bytes - unsent_bytes)
+        elif not (
+            self._held_up(route, row.sent_s) and (yield from self._pass_route(packet, route))
+        ):
+            row = row._replace(outcome="outage")
+        elif lost:
+            row = row._replace(outcome="lost")
+        else:
+            row = row._replace(outcome="arrived", arrived_s=self._env.now)
+        del self._in_flight[number]
+        self._trace.append(row)
+        if row.outcome == "arrived":
+            self._punctuality.note_arrival(packet)
             self._stage.post(packet.recipient or packet.node, packet)
 
     def _held_up(self, route: Route, since_s: float) -> bool:
@@ -100,11 +108,12 @@ class Backhaul:
         parts = route.vertices[-1], names.link(*route.vertices[-2:])
         return not any(self._faults.was_down(part, since_s, self._env.now) for part in parts)
 
-    def _pass_own_link(self, packet: Packet) -> Process:
+    def _pass_own_link(self, packet: Packet) -> Generator[simpy.Event, Any, float]:
+        """Return the bytes that did not pass."""
+        if isinstance(packet, Fill):
+            return (yield from self._pipe(packet.node).drain(packet.size_bytes))
         if isinstance(packet, Stream):
             self._pipe(packet.node).reserve(packet.rate_mbps, self._scenario.time.slot_s)
-        elif isinstance(packet, Fill):
-            yield from self._pipe(packet.node).drain(packet.size_bytes)
         else:
             key = packet.node, "up" if packet.recipient else "down"
             rate_mbps = self._settings.control_mbps
@@ -112,6 +121,7 @@ class Backhaul:
             yield self._env.timeout(
                 self._queues.enqueue(key, self._env.now, packet.size_bytes, rate_mbps)
             )
+        return 0.0
 
     def _pass_route(self, packet: Packet, route: Route) -> Generator[simpy.Event, Any, bool]:
         """Cross the links in turn; say whether all were up on the way."""
@@ -143,12 +153,11 @@ class Backhaul:
         return self._pipes[node]
 
     def _draw_loss(self, packet: Packet) -> bool:
-        """Each node and kind has its own stream, so all policies lose the same reports."""
         if not self._settings.loss_probability:
             return False
         key = packet.node, packet.kind
         if key not in self._loss_streams:
-            self._loss_streams[key] = stream(self._scenario.seed, f"loss of {key[1]} of {key[0]}")
+            self._loss_streams[key] = loss_stream(self._scenario.seed, *key)
         return self._loss_streams[key].random() < self._settings.loss_probability
 
     def _record_faults(self) -> None:

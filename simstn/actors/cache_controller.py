@@ -1,25 +1,27 @@
 """The controller that sends placements: each period, and to every satellite that takes over."""
 
 import time
+import warnings
 from collections import deque
 
 from simstn.actors.backhaul import Backhaul
 from simstn.actors.messages import (
     CACHE,
-    HEADER_BYTES,
+    SERVER,
     Ephemeris,
     Placement,
     TruePopularity,
+    Wanted,
     list_bytes,
 )
 from simstn.actors.stage import Phase, Process, Stage
 from simstn.arrays import Floats
+from simstn.errors import SimstnWarning
 from simstn.policies.calling import call_cache
 from simstn.policies.registry import Loaded
 from simstn.policies.views import Briefing, CacheView, PastSlot
 from simstn.scenario.scenario import Scenario
-from simstn.trace.schema import TimingRow
-from simstn.trace.writer import TraceWriter
+from simstn.trace.schema import HEADER_BYTES, Recorder, TimingRow
 from simstn.world.randomness import stream
 
 
@@ -33,7 +35,7 @@ class CacheController:
         briefing: Briefing,
         policy: Loaded,
         backhaul: Backhaul,
-        trace: TraceWriter,
+        trace: Recorder,
     ) -> None:
         self.next_view: CacheView | None = None
         self._stage, self._network = stage, briefing.network
@@ -44,6 +46,7 @@ class CacheController:
         self._wanted: dict[int, frozenset[int]] = {}
         self._serving: set[tuple[int, str]] = set()
         self._prefetched: tuple[tuple[int, str], ...] = ()
+        self._due: dict[int, int] = {}  # how many contents each node should hold after the warm-up
 
     def run(self) -> Process:
         while True:
@@ -52,6 +55,8 @@ class CacheController:
                     self._stage.spawn(self._tend_slot(message))
                 case PastSlot():
                     self._history.append(message)
+                    if message.slot == self._stage.time.warmup():
+                        self._warn_if_still_filling(message.placement)
                 case TruePopularity() if getattr(self._policy.policy, "knows_popularity", False):
                     self._popularity = message.shares
 
@@ -74,6 +79,11 @@ class CacheController:
         yield stage.at(stage.start_s(slot), Phase.PLACE)
         serving = [(index, node) for index, node in enumerate(ephemeris.nodes) if node]
         newcomers = [seat for seat in serving if seat not in self._serving] if slot else []
+        for _, retired in sorted(self._serving.difference(serving)):
+            stage.post(SERVER, Wanted(retired, frozenset()))
+        if slot == stage.time.warmup():
+            settled = self._serving.intersection(serving)
+            self._due = {index: len(self._wanted.get(index, ())) for index, _ in settled}
         self._serving = set(serving)
         if slot % stage.time.cache_period_slots:
             # Also after a prefetch, which may have found no route, or have been lost.
@@ -96,4 +106,16 @@ class CacheController:
     def _send(self, index: int, node: str, slot: int, handover: bool) -> None:
         if (contents := self._wanted.get(index)) is not None:
             size_bytes = HEADER_BYTES + list_bytes(len(contents), len(self._network.rate_mbps))
+            self._stage.post(SERVER, Wanted(node, contents))
             self._backhaul.send(Placement(node, slot, size_bytes, contents, handover))
+
+    def _warn_if_still_filling(self, reported: tuple[frozenset[int], ...]) -> None:
+        """A full cache that is only exchanging contents is in its steady state."""
+        if any(len(reported[index]) < count for index, count in self._due.items()):
+            warnings.warn(
+                "Caches are still filling as the warm-up ends, after time.warmup_slots = "
+                f"{self._stage.time.warmup()}, so the summary counts part of their start. Raise "
+                "that and time.slots, or the backhaul_mbps that the fills share with streams.",
+                SimstnWarning,
+                stacklevel=2,
+            )

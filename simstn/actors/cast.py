@@ -13,7 +13,7 @@ from simstn.actors.stage import Phase, Process, Stage
 from simstn.actors.users import Users
 from simstn.policies.registry import Loaded
 from simstn.policies.views import Briefing
-from simstn.trace.writer import TraceWriter
+from simstn.trace.schema import Recorder
 from simstn.world import names
 from simstn.world.world import World
 
@@ -21,7 +21,7 @@ from simstn.world.world import World
 class Cast:
     """`on_slot` is called with the number of slots recorded, after each one."""
 
-    def __init__(self, world: World, delivery: Loaded, cache: Loaded, trace: TraceWriter) -> None:
+    def __init__(self, world: World, delivery: Loaded, cache: Loaded, trace: Recorder) -> None:
         scenario = world.scenario
         self.stage = stage = Stage(scenario.time)
         self.on_slot: Callable[[int], object] = int

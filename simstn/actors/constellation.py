@@ -8,8 +8,7 @@ from simstn.actors.backhaul import Backhaul
 from simstn.actors.messages import AIR, CACHE, DELIVERY, Ephemeris, Sky
 from simstn.actors.stage import Phase, Process, Stage
 from simstn.arrays import Ints, frozen
-from simstn.trace.schema import HandoverRow
-from simstn.trace.writer import TraceWriter
+from simstn.trace.schema import HandoverRow, Recorder
 from simstn.world import names
 from simstn.world.world import World
 
@@ -22,7 +21,7 @@ class ConstellationActor:
         stage: Stage,
         world: World,
         backhaul: Backhaul,
-        trace: TraceWriter,
+        trace: Recorder,
         launch: Callable[[str], None],
     ) -> None:
         self._stage, self._world, self._backhaul, self._trace = stage, world, backhaul, trace

@@ -11,7 +11,6 @@ from simstn.actors.messages import (
     AIR,
     CACHE,
     DELIVERY,
-    HEADER_BYTES,
     NUMBER_BYTES,
     Ephemeris,
     Intent,
@@ -21,13 +20,11 @@ from simstn.actors.messages import (
 )
 from simstn.actors.stage import Phase, Process, Stage
 from simstn.arrays import Floats, frozen
-from simstn.optim.kmeans import kmeans
 from simstn.policies.calling import CheckedPlan, call_delivery
 from simstn.policies.registry import Loaded
 from simstn.policies.views import Briefing, DeliveryView, PastSlot
 from simstn.scenario.scenario import Scenario
-from simstn.trace.schema import RoundRow, TimingRow
-from simstn.trace.writer import TraceWriter
+from simstn.trace.schema import HEADER_BYTES, Recorder, RoundRow, TimingRow
 from simstn.world import geometry
 from simstn.world.channels import Channels
 from simstn.world.randomness import stream
@@ -52,7 +49,7 @@ class DeliveryController:
         briefing: Briefing,
         policy: Loaded,
         backhaul: Backhaul,
-        trace: TraceWriter,
+        trace: Recorder,
     ) -> None:
         self.next_view: DeliveryView | None = None
         self._stage, self._scenario, self._briefing = stage, scenario, briefing
@@ -120,6 +117,8 @@ class DeliveryController:
             feeds=satellite.feeds,
             half_angle_deg=satellite.half_angle_deg,
         )
+        if self._centres_deg is None:
+            self._centres_deg = self._briefing.centres_on(geometry.degrees_of(positions.users))
         return DeliveryView(
             slot=positions.slot,
             time_s=self._stage.start_s(positions.slot),
@@ -127,20 +126,13 @@ class DeliveryController:
             placement=tuple(
                 self._cached.get(node, frozenset()) for node in gathering.ephemeris.nodes
             ),
-            beam_centers_deg=self._first_centres(positions)
-            if self._centres_deg is None
-            else self._centres_deg,
+            beam_centers_deg=self._centres_deg,
             rng=self._rng,
             _channels=channels,
             _backhaul_mbps=frozen(backhaul_mbps),
             _briefing=self._briefing,
             _user_group=None,
         )
-
-    def _first_centres(self, positions: Positions) -> Floats:
-        area = self._briefing.area
-        offsets_deg = area.offsets_deg(geometry.degrees_of(positions.users))
-        return frozen(area.position_deg(kmeans(offsets_deg, self._network.beam_count)))
 
     def _part_for(self, report: Report, checked: CheckedPlan) -> NodePlan:
         antennas = self._antennas[report.index]

@@ -1,10 +1,10 @@
 """The two kinds of queue on a link. A link's delay is a separate matter."""
 
 import math
+from collections.abc import Generator
+from typing import Any
 
 import simpy
-
-from simstn.actors.stage import Process
 
 
 class Queues:
@@ -38,22 +38,24 @@ class Pipe:
             self._changed.succeed()
             self._changed = self._env.event()
 
-    def drain(self, size_bytes: float) -> Process:
-        """Wait until a fill has passed."""
-        left_mbit = size_bytes * 8e-6
-        while True:
+    def drain(self, size_bytes: float) -> Generator[simpy.Event, Any, float]:
+        """Wait until a fill has passed, or the process is interrupted; return the bytes left."""
+        left_bytes = size_bytes
+        while left_bytes:
             began_s, streams = self._env.now, self._running()
-            spare_mbps = max(self._rate_mbps - sum(rate for _, rate in streams), 0.0)
-            needed_s = left_mbit / spare_mbps if spare_mbps else math.inf
+            spare_bytes_per_s = max(self._rate_mbps - sum(rate for _, rate in streams), 0.0) / 8e-6
+            needed_s = left_bytes / spare_bytes_per_s if spare_bytes_per_s else math.inf
             steady_s = min((end_s - began_s for end_s, _ in streams), default=math.inf)
-            if math.isinf(min(needed_s, steady_s)):
-                yield self._changed
-                continue
-            timer = self._env.timeout(min(needed_s, steady_s))
-            yield timer | self._changed
+            wait_s = min(needed_s, steady_s)
+            timer = self._env.event() if math.isinf(wait_s) else self._env.timeout(wait_s)
+            try:
+                yield timer | self._changed
+            except simpy.Interrupt:
+                return max(left_bytes - spare_bytes_per_s * (self._env.now - began_s), 0.0)
             if timer.processed and needed_s <= steady_s:
-                return
-            left_mbit = max(left_mbit - spare_mbps * (self._env.now - began_s), 0.0)
+                break
+            left_bytes = max(left_bytes - spare_bytes_per_s * (self._env.now - began_s), 0.0)
+        return 0.0
 
     def _running(self) -> list[tuple[float, float]]:
         return [stream for stream in self._streams if stream[0] > self._env.now + 1e-9]

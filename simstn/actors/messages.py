@@ -10,7 +10,6 @@ from simstn.trace.schema import NodeState
 # Addresses of the actors that are not nodes. The last three are at the origin.
 AIR, USERS, SERVER, DELIVERY, CACHE = "air", "users", "server", "delivery", "cache"
 
-HEADER_BYTES = 32
 NUMBER_BYTES = 4  # an index, or half a complex coefficient
 
 
@@ -150,6 +149,14 @@ class TruePopularity:
     """Users to the cache controller, for the baselines that are defined to know it."""
 
     shares: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Wanted:
+    """Cache controller to server: the only contents that are still worth sending to a cache."""
+
+    node: str
+    contents: frozenset[int]
 
 
 @dataclass(frozen=True, eq=False)

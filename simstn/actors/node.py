@@ -9,7 +9,6 @@ from simstn.actors.backhaul import Backhaul
 from simstn.actors.cache import Cache
 from simstn.actors.messages import (
     AIR,
-    HEADER_BYTES,
     NUMBER_BYTES,
     Emission,
     Fill,
@@ -23,8 +22,7 @@ from simstn.actors.messages import (
     list_bytes,
 )
 from simstn.actors.stage import Phase, Process, Stage
-from simstn.trace.schema import CacheRow, NodeState
-from simstn.trace.writer import TraceWriter
+from simstn.trace.schema import HEADER_BYTES, CacheRow, NodeState, Recorder
 from simstn.world.world import World
 
 
@@ -39,11 +37,11 @@ class _Duty:
 
 class Node:
     def __init__(
-        self, name: str, stage: Stage, world: World, backhaul: Backhaul, trace: TraceWriter
+        self, name: str, stage: Stage, world: World, backhaul: Backhaul, trace: Recorder
     ) -> None:
         self._name, self._stage, self._backhaul, self._trace = name, stage, backhaul, trace
         self._faults, self._library = world.faults, world.scenario.content.items
-        self._cache = Cache()
+        self._cache = Cache(world.fill_turns)
         self._duties: dict[int, _Duty] = {}
 
     def run(self) -> Process:

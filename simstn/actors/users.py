@@ -20,8 +20,7 @@ from simstn.actors.messages import (
 )
 from simstn.actors.stage import Phase, Process, Stage
 from simstn.arrays import frozen
-from simstn.trace.schema import Outcome, RequestRow
-from simstn.trace.writer import TraceWriter
+from simstn.trace.schema import Outcome, Recorder, RequestRow
 from simstn.world.demand import Arrivals
 from simstn.world.world import World
 
@@ -38,7 +37,7 @@ class _Request:
 
 
 class Users:
-    def __init__(self, stage: Stage, world: World, trace: TraceWriter) -> None:
+    def __init__(self, stage: Stage, world: World, trace: Recorder) -> None:
         self._stage, self._world, self._trace = stage, world, trace
         self._settings = world.scenario.requests
         self._queues: list[deque[_Request]] = [deque() for _ in world.layout.user_starts]

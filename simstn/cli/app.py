@@ -128,7 +128,7 @@ def policies() -> None:
 
 @app.command()
 def audit(trace: TraceFile) -> None:
-    """Recompute every slot of a trace; exit with 1 on a mismatch."""
+    """Check a trace against its own scenario; exit with 1 on a mismatch."""
     from simstn.trace.audit import audit as audit_trace
     from simstn.trace.reader import open_trace
 

@@ -52,7 +52,7 @@ def curves(
                 across + 0.5 * ((index + 0.5) / len(groups) - 0.5),
             )
         rows = rows.iloc[order]
-        if metric == "cost" and x == "control.rho" and math.inf in values:
+        if metric in ("cost", "cost_with_fills") and x == "control.rho" and math.inf in values:
             look["linestyle"] = ""  # At infinity the cost is another quantity: the backhaul alone.
         bars = ax.errorbar(across[order], rows[metric], rows[f"{metric}_ci"], **look, **_BARS)
         entries += [(bars[0], name)] if name else []

@@ -13,14 +13,14 @@ from simstn.trace.reader import Trace
 from simstn.trace.replay import CacheReplay
 from simstn.trace.tables import blocks, warmup_slots
 
-_SERIES = ("cost", "power_w", "backhaul_mbps", "served_share")
+_SERIES = ("cost", "cost_with_fills", "power_w", "backhaul_mbps", "fill_mbps", "served_share")
 _MOST_POINTS = 400
 _MOST_MARKS = 60
 _MOST_ROWS = 24
 
 
 def time_series(trace: Trace, metric: str = "cost", ax: Axes | None = None) -> Axes:
-    """Plot cost, power_w, backhaul_mbps or served_share over time, with handovers and faults.
+    """Plot a cost, a rate, power_w or served_share over time, with handovers and faults.
 
     A long run is drawn as the mean and the range of equal stretches of slots.
     """
@@ -144,7 +144,7 @@ def message_timeline(trace: Trace, slot: int = 0, ax: Axes | None = None) -> Axe
             look = style.line(index)
             look.update(linestyle="-", markersize=3, markevery=[1])
             (handles[kinds[index]],) = ax.plot([sent_ms, arrived_ms], [height] * 2, **look)
-            if outcome not in (b"arrived", b"in_flight"):
+            if outcome not in (b"arrived", b"in_flight", b"cancelled"):
                 (handles["lost"],) = ax.plot(sent_ms, height, "x", color=style.RED, markersize=5)
     for moment_s, name in (
         (time.report_deadline_s, "deadline"),

@@ -27,7 +27,10 @@ LABELS = {
     "power_w": "Power (W)",
     "backhaul_mbps": "Backhaul (Mbit/s)",
     "served_share": "Share of requests served",
-    "cache_hit_share": "Cache hit share",
+    "cost_with_fills": "Cost with fills",
+    "fill_mbps": "Cache fills (Mbit/s)",
+    "served_from_cache_share": "Share served from caches",
+    "cache_hit_share": "Share of pairs from a cache",
     "latency_s": "Latency (s)",
 }
 

@@ -9,6 +9,7 @@ import functools
 import itertools
 from collections import defaultdict, deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
@@ -23,6 +24,38 @@ _OPTIONS_PER_SIZE = 12_000  # priced clusters remembered for each size of audien
 _CROWDING_MEMORY = 0.98  # per slot
 
 
+class ClusterPrices(NamedTuple):
+    """What each content of a slot would cost from each of some clusters, the options."""
+
+    contents: Ints
+    audience: np.ndarray  # (contents,) users served
+    watts: Floats  # (contents, options) power, with the price of the interference that it causes
+    node_aps: np.ndarray  # (contents, options, nodes) how many APs of each node send
+    load_mbps: Floats  # (nodes,) the backhaul that the solution takes
+
+
+def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | None:
+    """Solve a slot from `start` without backhaul limits, and price it; None if none is served."""
+    from simstn.optim.native.solver import NativeSolver
+
+    unlimited = np.full_like(problem.node_backhaul_mbps, np.inf)
+    reduced = reduce_problem(problem.updated(node_backhaul_mbps=unlimited))
+    if not len(reduced.users):
+        return None
+    solver = NativeSolver(reduced, reduced.project(start))
+    power = pair_power(reduced, solver.search(effort=0))
+    clusters = _options(reduced, power)
+    watts = solver.price_clusters(clusters)
+    watts[watts > 2 * clusters @ np.minimum(reduced.ap_power_w, 1e100)] = np.inf
+    return ClusterPrices(
+        contents=reduced.contents,
+        audience=np.bincount(reduced.group_content[reduced.user_group], solver.state.admitted),
+        watts=watts,
+        node_aps=clusters.astype(np.float32) @ reduced.node_aps.T,
+        load_mbps=reduced.node_aps @ (reduced.charge_mbps * (power > 0)).sum(axis=0),
+    )
+
+
 class CacheValues:
     def __init__(self) -> None:
         # For each size: samples of (watts per Mbit/s (options,), APs of each node (options, nodes))
@@ -30,30 +63,22 @@ class CacheValues:
         self._load_mbps = self._excess_mbps = np.zeros(1)
         self._rho = self._scarcity = 0.0
 
+    @property
+    def rho(self) -> float:
+        """The price of backhaul, made finite."""
+        return self._rho
+
     def observe(self, problem: SlotProblem, start: Complexes) -> None:
-        """Price the clusters of one slot, solved from `start` without backhaul limits."""
-        from simstn.optim.native.solver import NativeSolver
-
-        unlimited = np.full_like(problem.node_backhaul_mbps, np.inf)
-        reduced = reduce_problem(problem.updated(node_backhaul_mbps=unlimited))
-        if not len(reduced.users):
+        """Price the clusters of one slot, solved from `start`."""
+        if (prices := cluster_prices(problem, start)) is None:
             return
-        solver = NativeSolver(reduced, reduced.project(start))
-        power = pair_power(reduced, solver.search(effort=0))
-        self._note_crowding(
-            problem, reduced.node_aps @ (reduced.charge_mbps * (power > 0)).sum(axis=0)
-        )
-
-        clusters = _options(reduced, power)
-        watts = solver.price_clusters(clusters)
-        watts[watts > 2 * clusters @ np.minimum(reduced.ap_power_w, 1e100)] = np.inf
-        audience = np.bincount(reduced.group_content[reduced.user_group], solver.state.admitted)
-        node_aps = clusters.astype(np.float32) @ reduced.node_aps.T
-        for content, rate_mbps in enumerate(problem.rate_mbps[reduced.contents]):
-            if audience[content] and np.isfinite(watts[content]).any():
-                samples = self._samples[int(_size_class(audience[content]))]
-                samples.append((watts[content] / rate_mbps, node_aps[content]))
-                if len(samples) > max(_OPTIONS_PER_SIZE // clusters.shape[1], 10):
+        self._note_crowding(problem, prices.load_mbps)
+        for place, rate_mbps in enumerate(problem.rate_mbps[prices.contents]):
+            watts = prices.watts[place]
+            if prices.audience[place] and np.isfinite(watts).any():
+                samples = self._samples[int(_size_class(prices.audience[place]))]
+                samples.append((watts / rate_mbps, prices.node_aps[place]))
+                if len(samples) > max(_OPTIONS_PER_SIZE // len(watts), 10):
                     samples.popleft()
 
     def model(self, users: int, chance: Floats) -> tuple[Floats, Callable[[int], Floats]] | None:

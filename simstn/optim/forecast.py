@@ -30,12 +30,19 @@ class PopularityForecast:
         self._counts += np.bincount(contents, minlength=self._counts.shape[1])
 
     def shares(self) -> Floats:
-        trust = np.exp(self._scores - self._scores.max())
-        return trust / trust.sum() @ self._shares()
+        return self._trust() @ self._shares()
+
+    def evidence(self) -> float:
+        """Return how many requests the forecast rests on; after a jump, few."""
+        return float(self._trust() @ self._counts.sum(axis=1))
 
     def seen(self) -> Ints:
         """Return the contents that are remembered to have been requested."""
         return np.flatnonzero(self._counts[-1])
+
+    def _trust(self) -> Floats:
+        trust = np.exp(self._scores - self._scores.max())
+        return trust / trust.sum()
 
     def _shares(self) -> Floats:
         return (self._counts + self._prior) / (self._counts + self._prior).sum(

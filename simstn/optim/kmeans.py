@@ -1,4 +1,4 @@
-"""Where the beams first point."""
+"""Where the beams start from."""
 
 import numpy as np
 

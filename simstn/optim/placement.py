@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from simstn.arrays import Bools, Floats
+from simstn.arrays import Bools, Floats, Ints
 from simstn.optim.solve import SlotSolution
 from simstn.world.scoring import TOLERANCE
 from simstn.world.slot import SlotProblem
@@ -18,6 +18,7 @@ def place_from_history(
     solutions: Sequence[SlotSolution],
     capacity: Sequence[int],
     solve: Solve,
+    rng: np.random.Generator,
 ) -> Bools:
     """Return a placement (contents, nodes) for slots posed and solved under the present one.
 
@@ -25,28 +26,36 @@ def place_from_history(
     only confirms it, so it is also begun from the clusters of empty caches.
     """
     present = problems[0].cached
+    contents = candidates(problems, rng)
+
+    def alternate(
+        posed: Sequence[SlotProblem], solved: Sequence[SlotSolution]
+    ) -> tuple[list[float], Bools]:
+        for _ in range(_MOST_ROUNDS):
+            clusters = [found.clusters for found in solved]
+            cached = best_for_clusters(posed, clusters, present, capacity, contents)
+            if np.array_equal(cached, posed[0].cached):
+                break
+            posed = [problem.updated(cached=cached) for problem in posed]
+            solved = [solve(*pair) for pair in zip(posed, solved, strict=True)]
+        return np.sum([found.rank for found in solved], axis=0).tolist(), posed[0].cached
+
     empty = [problem.updated(cached=np.zeros_like(present)) for problem in problems]
     starts = [(problems, solutions), (empty, [solve(problem, None) for problem in empty])]
-    ends = [_alternate(*start, present, capacity, solve) for start in starts]
-    return min(ends, key=lambda end: np.sum([found.rank for found in end[1]], axis=0).tolist())[0]
+    return min((alternate(*start) for start in starts), key=lambda end: end[0])[1]
 
 
-def _alternate(
-    problems: Sequence[SlotProblem],
-    solutions: Sequence[SlotSolution],
-    present: Bools,
-    capacity: Sequence[int],
-    solve: Solve,
-) -> tuple[Bools, Sequence[SlotSolution]]:
-    for _ in range(_MOST_ROUNDS):
-        cached = best_for_clusters(
-            problems, [found.clusters for found in solutions], present, capacity
-        )
-        if np.array_equal(cached, problems[0].cached):
-            break
-        problems = [problem.updated(cached=cached) for problem in problems]
-        solutions = [solve(*pair) for pair in zip(problems, solutions, strict=True)]
-    return problems[0].cached, solutions
+def candidates(problems: Sequence[SlotProblem], rng: np.random.Generator) -> Ints:
+    """Return the contents asked for or held, in the order in which they win ties.
+
+    That is by requests, and then by chance: their numbers would give away their popularity.
+    """
+    asked = [
+        problem.group_content[problem.user_group[problem.user_group >= 0]] for problem in problems
+    ]
+    requests = np.bincount(np.concatenate(asked), minlength=len(problems[0].cached))
+    contents = rng.permutation(np.flatnonzero((requests > 0) | problems[0].cached.any(axis=1)))
+    return contents[np.argsort(-requests[contents], kind="stable")]
 
 
 def best_for_clusters(
@@ -54,10 +63,12 @@ def best_for_clusters(
     clusters: Sequence[Bools],
     present: Bools,
     capacity: Sequence[int],
+    contents: Ints,
 ) -> Bools:
-    """Let each node keep what its APs sent most, by rate. Free places keep what they hold."""
-    contents = np.unique(np.concatenate([problem.group_content for problem in problems]))
-    contents = contents[contents >= 0]
+    """Let each node keep what its APs sent most, by rate, of the `contents`.
+
+    Ties, and free places, go to what the node holds, and then to the first of the `contents`.
+    """
     node_aps = problems[0].ap_node[:, None] == np.arange(len(capacity))
     sent_mbps = np.zeros((len(problems), len(contents), len(capacity)))
     for slot, (problem, cluster) in enumerate(zip(problems, clusters, strict=True)):
@@ -67,10 +78,9 @@ def best_for_clusters(
 
     cached = np.zeros_like(present)
     for node, size in enumerate(capacity):
-        kept = _keep(sent_mbps[:, :, node], limit_mbps[:, node], present[contents, node], size)
-        cached[contents[kept], node] = True
-        others = np.flatnonzero(present[:, node] & ~cached[:, node])
-        cached[others[: size - kept.sum()], node] = True
+        held = present[contents, node]
+        kept = _keep(sent_mbps[:, :, node], limit_mbps[:, node], held, size)
+        cached[contents[np.lexsort([~held, ~kept])[:size]], node] = True
     return cached
 
 

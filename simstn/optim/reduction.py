@@ -124,12 +124,13 @@ def reduce_problem(problem: SlotProblem, clusters: Bools | None = None) -> Reduc
     users = np.flatnonzero(problem.user_group >= 0)
     group = problem.user_group[users]
     content = problem.group_content[group]
-    order = np.lexsort((group, content))
-    users, group, content = users[order], group[order], content[order]
-
     channel = problem.channel[users] / math.sqrt(problem.noise_w)
     owner = problem.antenna_ap[:, None] == np.arange(len(problem.ap_node))
     gain = (channel.real**2 + channel.imag**2) @ owner
+    order = _strongest_first(gain.sum(axis=1), group, content)
+    users, group, content = users[order], group[order], content[order]
+    channel, gain = channel[order], gain[order]
+
     ap_power_w = np.minimum(problem.ap_power_w, problem.node_power_w[problem.ap_node])
     charge = problem.rate_mbps[content, None] * ~problem.cached[content][:, problem.ap_node]
     allowed = charge <= problem.node_backhaul_mbps[problem.ap_node] * (1 + TOLERANCE / 2)
@@ -163,6 +164,19 @@ def reduce_problem(problem: SlotProblem, clusters: Bools | None = None) -> Reduc
         contents=content[opens_content],
         full_group_count=len(problem.group_content),
     )
+
+
+def _strongest_first(strength: Floats, group: Ints, content: Ints) -> Ints:
+    """Order users by content and group, and all three by the channels alone.
+
+    Searches depend on the order, and must not depend on how users and contents are numbered.
+    """
+    by_strength = np.argsort(-strength, kind="stable")
+    firsts = []
+    for labels in (group[by_strength].tolist(), content[by_strength].tolist()):
+        first: dict[int, int] = {}
+        firsts.append([first.setdefault(label, place) for place, label in enumerate(labels)])
+    return by_strength[np.lexsort(firsts)]
 
 
 def _run_starts(values: Ints) -> Bools:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from simstn.arrays import Complexes
 from simstn.errors import InputError, SimstnWarning, suggest
+from simstn.optim.power import control_power
 from simstn.optim.reduction import ReducedProblem, reduce_problem
 from simstn.world.scoring import Score, score
 from simstn.world.slot import SlotProblem
@@ -77,6 +78,10 @@ def solve_slot(
         weights = NativeSolver(reduced, first).search(effort)
 
     beamformers = reduced.expand(weights)
+    if method != "native" and first is not None and len(reduced.users):
+        # These two begin with every AP sending, and may end in a worse optimum than their start.
+        kept = reduced.expand(control_power(reduced, first))
+        beamformers = min(beamformers, kept, key=lambda found: score(problem, found).rank)
     return SlotSolution(
         **vars(score(problem, beamformers)),
         beamformers=beamformers,

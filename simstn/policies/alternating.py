@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstn.arrays import Complexes, Floats, Ints
+from simstn.errors import InputError
 from simstn.optim.solve import SlotSolution
 from simstn.policies.options import check_number
 from simstn.policies.protocols import DeliveryPlan
@@ -21,10 +22,14 @@ _LATER_EFFORT = 0.1  # Later rounds start from good clusters, on channels that b
 class PaperDelivery:
     """Multicast; SCA beamforming and whale steering in turn until the cost settles.
 
+    Each slot begins afresh, from a k-means of the users who ask, and the best round is kept. So
+    steering never costs more than leaving the beams there.
+
     Attributes:
         whales, iterations, spiral: of the whale search.
         rounds: a fixed number of rounds, in place of stopping when the cost settles.
-        random_start: a seed; each slot then starts from random centres, clusters and weights.
+        random_start: a seed; each slot then starts from random clusters and weights.
+        steer_first: with `random_start`, steer for those weights before the first beamforming.
     """
 
     whales: int = WHALES
@@ -32,6 +37,7 @@ class PaperDelivery:
     spiral: float = SPIRAL
     rounds: int | None = None
     random_start: int | None = None
+    steer_first: bool = False
 
     def __post_init__(self) -> None:
         check_whales(self.whales, self.iterations, self.spiral)
@@ -39,23 +45,22 @@ class PaperDelivery:
             check_number("rounds", self.rounds, 1, 1000, whole=True)
         if self.random_start is not None:
             check_number("random_start", self.random_start, 0, 2**63, whole=True)
+        if not isinstance(self.steer_first, bool):
+            raise InputError(f"steer_first = {self.steer_first!r}: it must be true or false.")
+        if self.steer_first and self.random_start is None:
+            raise InputError("steer_first needs weights to steer for: set random_start too.")
 
     def plan(self, view: DeliveryView) -> DeliveryPlan:
-        user_group = self._grouping(view)
-        centres, start = view.beam_centers_deg, None
+        user_group, centres, start = self._grouping(view), view.kmeans_deg, None
         if self.random_start is not None:
-            centres, start = _random_start(view, user_group, self.random_start)
+            rng = np.random.default_rng([self.random_start, view.slot])
+            start = _random_weights(view.problem(centres, user_group), rng)
+            if self.steer_first:
+                centres = self._steer(view, DeliveryPlan(centres, start, user_group))
         rounds = [(centres, view.solve(view.problem(centres, user_group), start=start))]
         while len(rounds) < (self.rounds or _MOST_ROUNDS):
             centres, last = rounds[-1]
-            moved = steer_beams(
-                view,
-                DeliveryPlan(centres, last.beamformers, user_group),
-                view.rng,
-                whales=self.whales,
-                iterations=self.iterations,
-                spiral=self.spiral,
-            )
+            moved = self._steer(view, DeliveryPlan(centres, last.beamformers, user_group))
             if np.array_equal(moved, centres):
                 rounds.append(rounds[-1])
             else:
@@ -68,6 +73,11 @@ class PaperDelivery:
         centres, best = min(rounds, key=lambda pair: pair[1].rank)
         return DeliveryPlan(
             centres, best.beamformers, user_group, [found.cost for _, found in rounds]
+        )
+
+    def _steer(self, view: DeliveryView, plan: DeliveryPlan) -> Floats:
+        return steer_beams(
+            view, plan, view.rng, whales=self.whales, iterations=self.iterations, spiral=self.spiral
         )
 
     def _grouping(self, view: DeliveryView) -> Ints | None:
@@ -98,15 +108,6 @@ def improves(new: SlotSolution, old: SlotSolution) -> bool:
     if new.cost == new.backhaul_mbps == old.backhaul_mbps:  # With rho infinite, power breaks ties.
         return new.power_w < old.power_w * (1 - _SETTLED)
     return new.cost < old.cost * (1 - _SETTLED)
-
-
-def _random_start(
-    view: DeliveryView, user_group: Ints | None, seed: int
-) -> tuple[Floats, Complexes]:
-    rng, briefing = np.random.default_rng([seed, view.slot]), view._briefing
-    offsets_deg = rng.uniform(-1, 1, view.beam_centers_deg.shape) * briefing.steering_deg
-    centres = briefing.area.position_deg(offsets_deg)
-    return centres, _random_weights(view.problem(centres, user_group), rng)
 
 
 def _random_weights(problem: SlotProblem, rng: np.random.Generator) -> Complexes:

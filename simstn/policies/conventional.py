@@ -1,4 +1,4 @@
-"""Conventional delivery: no cooperation, no steering, and weights in closed form."""
+"""Conventional delivery: no cooperation, no search, and weights in closed form."""
 
 from simstn.optim.linear import linear_beamformers
 from simstn.policies.protocols import DeliveryPlan
@@ -6,16 +6,16 @@ from simstn.policies.views import DeliveryView
 
 
 class MaximumRatioDelivery:
-    """Each user on its strongest AP; maximum-ratio weights and power control; beams stay put."""
+    """Each user on its strongest AP; maximum-ratio weights and power control; k-means beams."""
 
     def plan(self, view: DeliveryView) -> DeliveryPlan:
-        return DeliveryPlan(
-            view.beam_centers_deg, linear_beamformers(view.problem(), nulling=False)
-        )
+        centres = view.kmeans_deg
+        return DeliveryPlan(centres, linear_beamformers(view.problem(centres), nulling=False))
 
 
 class ZeroForcingDelivery:
-    """Each user on its strongest AP; regularised zero forcing and power control; beams stay put."""
+    """Each user on its strongest AP; regularised zero forcing and power control; k-means beams."""
 
     def plan(self, view: DeliveryView) -> DeliveryPlan:
-        return DeliveryPlan(view.beam_centers_deg, linear_beamformers(view.problem(), nulling=True))
+        centres = view.kmeans_deg
+        return DeliveryPlan(centres, linear_beamformers(view.problem(centres), nulling=True))

@@ -46,7 +46,7 @@ class PaperCache:
             past.solve(problem, effort=self.effort, start=past.plan.beamformers)
             for past, problem in zip(recent, problems, strict=True)
         ]
-        cached = place_from_history(problems, solutions, view.capacity, solve)
+        cached = place_from_history(problems, solutions, view.capacity, solve, view.rng)
         return {node: np.flatnonzero(held).tolist() for node, held in enumerate(cached.T)}
 
     def _centres(self, past: PastSlot, view: CacheView) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from simstn.arrays import Ints
 from simstn.optim.assignment import assign
 from simstn.optim.cache_values import CacheValues
 from simstn.optim.forecast import PopularityForecast
@@ -9,7 +10,7 @@ from simstn.policies.views import CacheView
 
 
 class PricedCache:
-    """The placement of least expected cost, from priced clusters and a popularity forecast."""
+    """The placement of least expected cost with fills, from priced clusters and a forecast."""
 
     def _start(self, content_count: int) -> None:
         self._values, self._forecast = CacheValues(), PopularityForecast(content_count)
@@ -26,15 +27,27 @@ class PricedCache:
                 self._values.observe(past.problem(), past.plan.beamformers)
         self._next_slot = view.history[-1].slot + 1
 
-        shares, seen = self._forecast.shares(), self._forecast.seen()
-        order = np.argsort(-(shares * view.rate_mbps)[seen], kind="stable")
-        contents = seen[order[: sum(view.capacity) + 4]]  # No others can win a place.
+        contents, shares = self._candidates(view), self._forecast.shares()
         asking = np.array([past.requests >= 0 for past in view.history])
+        if not asking.any():
+            return {}
         model = self._values.model(asking.shape[1], shares[contents] * asking.mean())
         if model is None:
             return {}
-        odds, saving = model
+        (odds, saving), rate_mbps = model, view.rate_mbps[contents]
+        # A placement should last about as long as the popularity has been seen to last.
+        lasting_slots = max(
+            self._forecast.evidence() / asking.sum(axis=1).mean(), view.period_slots
+        )
+        fill_cost = self._values.rho * rate_mbps / lasting_slots
         nodes = range(len(view.capacity))
         present = [sum(1 << k for k in nodes if f in view.placement[k]) for f in contents.tolist()]
-        masks = assign(odds * view.rate_mbps[contents, None], saving, view.capacity, present)
+        masks = assign(odds * rate_mbps[:, None], saving, view.capacity, present, fill_cost)
         return {k: contents[[bool(mask >> k & 1) for mask in masks]].tolist() for k in nodes}
+
+    def _candidates(self, view: CacheView) -> Ints:
+        """Return the contents that can win a place or keep one, in an order that tells nothing."""
+        seen = view.rng.permutation(self._forecast.seen())
+        order = np.argsort(-(self._forecast.shares() * view.rate_mbps)[seen], kind="stable")
+        likeliest = set(seen[order[: sum(view.capacity) + 4]].tolist())
+        return view.rng.permutation(np.array(sorted(likeliest.union(*view.placement)), np.int64))

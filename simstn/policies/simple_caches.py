@@ -27,32 +27,40 @@ class RandomCache:
         }
 
 
-class PopularCache:
+class _Knowing:
+    """Knows the true popularity, and draws the same lots in every period."""
+
+    knows_popularity = True
+    _seed: int | None = None
+
+    def _lots(self, view: CacheView) -> np.random.Generator:
+        if view.slot == 0 or self._seed is None:
+            self._seed = int(view.rng.integers(2**63))
+        return np.random.default_rng(self._seed)
+
+
+class PopularCache(_Knowing):
     """Every node holds the most popular contents; the true popularity is known."""
 
-    knows_popularity = True
+    def place(self, view: CacheView) -> Placement:
+        assert view.popularity is not None
+        return _top(view, view.popularity, view.rate_mbps, self._lots(view))
+
+
+class WeightedRandomCache(_Knowing):
+    """Every node draws its contents by the true popularity, without replacement.
+
+    Sorting by an exponential lot over the share is just such a draw. As the lots are kept, a cache
+    changes only as far as the popularity does.
+    """
 
     def place(self, view: CacheView) -> Placement:
         assert view.popularity is not None
-        return _top(view, view.popularity)
-
-
-class WeightedRandomCache:
-    """Once, every node draws its contents by the true popularity, without replacement."""
-
-    knows_popularity = True
-
-    def place(self, view: CacheView) -> Placement:
-        if view.slot > 0:
-            return {}
-        assert view.popularity is not None
-        drawable = int(np.count_nonzero(view.popularity))
-        return {
-            node: view.rng.choice(
-                view.content_count, min(size, drawable), replace=False, p=view.popularity
-            ).tolist()
-            for node, size in enumerate(view.capacity)
-        }
+        lots, wanted, placement = self._lots(view), np.flatnonzero(view.popularity), {}
+        for node, size in enumerate(view.capacity):
+            turns = lots.exponential(size=view.content_count)[wanted] / view.popularity[wanted]
+            placement[node] = wanted[turns.argsort()[:size]].tolist()
+        return placement
 
 
 @dataclass
@@ -80,7 +88,7 @@ class LruCache(_Counting):
 
     def place(self, view: CacheView) -> Placement:
         self._tally(view)
-        return _top(view, self._last_slot, self._last_count)
+        return _top(view, self._last_slot, self._last_count, view.rng)
 
 
 class LfuCache(_Counting):
@@ -88,15 +96,13 @@ class LfuCache(_Counting):
 
     def place(self, view: CacheView) -> Placement:
         self._tally(view)
-        return _top(view, self._count, self._last_slot)
+        return _top(view, self._count, self._last_slot, view.rng)
 
 
-def _top(view: CacheView, merit: Floats, tie_break: Floats | None = None) -> Placement:
+def _top(view: CacheView, merit: Floats, tie_break: Floats, lots: np.random.Generator) -> Placement:
     """Fill every node with the contents of highest positive merit.
 
-    Where a learner's two keys both tie, chance decides: the contents' numbers would give away
-    their popularity.
+    Where both keys tie, chance decides: the contents' numbers would give away their popularity.
     """
-    keys = [] if tie_break is None else [view.rng.random(len(merit)), -tie_break]
-    ranked = np.lexsort([*keys, -merit])[: np.count_nonzero(merit)]
+    ranked = np.lexsort([lots.random(len(merit)), -tie_break, -merit])[: np.count_nonzero(merit)]
     return {node: ranked[:size].tolist() for node, size in enumerate(view.capacity)}

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from simstn.arrays import Bools, Floats, Ints, frozen
 from simstn.errors import InputError
+from simstn.optim.kmeans import kmeans
 from simstn.optim.solve import SlotSolution, solve_slot
 from simstn.policies import forms
 from simstn.policies.protocols import DeliveryPlan
@@ -44,6 +45,11 @@ class Briefing:
             control.time_limit_s,
         )
 
+    def centres_on(self, positions_deg: Floats) -> Floats:
+        """Return beam centres that are a k-means of some places."""
+        offsets_deg = kmeans(self.area.offsets_deg(positions_deg), self.network.beam_count)
+        return frozen(self.area.position_deg(offsets_deg))
+
 
 @dataclass(frozen=True, eq=False)
 class SlotView:
@@ -70,7 +76,13 @@ class SlotView:
     @property
     def user_positions_deg(self) -> Floats:
         """(users, 2) latitude and longitude."""
-        return frozen(geometry.ground_below_deg(self._channels.user_ecef_m))
+        return frozen(geometry.degrees_of(geometry.normal_at(self._channels.user_ecef_m)))
+
+    @property
+    def kmeans_deg(self) -> Floats:
+        """(beams, 2) a k-means of the users who ask; the present centres if nobody does."""
+        asking = self.user_positions_deg[self.requests >= 0]
+        return self._briefing.centres_on(asking) if len(asking) else self.beam_centers_deg
 
     @property
     def subsatellite_deg(self) -> Floats:

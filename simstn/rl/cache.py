@@ -57,7 +57,9 @@ class CacheEnv(SimulationEnv):
         }
 
     def _answer(self, view: CacheView, action: Floats) -> dict[int, list[int]]:
-        ranked = np.argsort(-action, axis=1, kind="stable")
+        # Ties go to what is held, then to chance: a content's number gives away its popularity.
+        held = self._network.cached(view.placement).T
+        ranked = np.lexsort([view.rng.random(action.shape), ~held, -action])
         return {
             node: [content for content in ranked[node, :size].tolist() if action[node, content] > 0]
             for node, size in enumerate(view.capacity)

@@ -16,6 +16,8 @@ _LOG = "speedup skip_s time_column content_column user_column time_format encodi
 def doubts(scenario: Scenario) -> Iterator[str]:
     """Yield a sentence for each key that has no effect, or that defeats another."""
     yield from _idle_keys(scenario)
+    if doubt := timeline_doubt(scenario):
+        yield doubt
     time, requests, items = scenario.time, scenario.requests, scenario.content.items
     for name in ("satellite", "base_stations"):
         section = getattr(scenario, name)
@@ -31,6 +33,28 @@ def doubts(scenario: Scenario) -> Iterator[str]:
         )
     if requests.arrivals != "per-slot" and requests.patience_s < time.slot_s:
         yield "requests.patience_s is shorter than time.slot_s, so some requests expire untried."
+
+
+def timeline_doubt(scenario: Scenario) -> str | None:
+    """Say if messages must be late even on the shortest route, which is to a base station."""
+    time, one_way_s = scenario.time, scenario.backhaul.terrestrial_delay_s
+    planning_s, delay = scenario.control.planning_s, f"backhaul.terrestrial_delay_s = {one_way_s:g}"
+    if one_way_s >= time.report_deadline_s:
+        return (
+            f"Nobody can be served: with {delay}, no report arrives by time.report_deadline_s = "
+            f"{time.report_deadline_s:g}. Raise that and time.transmit_delay_s."
+        )
+    for crossings, message, result in (
+        (2, "plan", "Nobody can be served"),
+        (4, "stream", "Only cached contents can be served"),
+    ):
+        if planning_s + crossings * one_way_s >= time.transmit_delay_s:
+            return (
+                f"{result}: with control.planning_s = {planning_s:g} and {delay}, no {message} "
+                f"arrives by time.transmit_delay_s = {time.transmit_delay_s:g}. Raise that above "
+                f"{planning_s + 4 * one_way_s:g}, and further for satellites."
+            )
+    return None
 
 
 def _idle_keys(scenario: Scenario) -> Iterator[str]:

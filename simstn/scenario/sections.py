@@ -69,6 +69,9 @@ class TimeSection(Section):
     start: Time | None = key(
         None, "UTC. Default: 2024-01-01T00:00:00Z, or the median epoch of an orbit file."
     )
+    start_spread_s: float = key(
+        0.0, "Each seed starts at its own random moment within this span after the start.", 0, 4e7
+    )
     slots: int = key(100, "Length of the run.", 1, 10_000_000)
     slot_s: float = key(1.0, "Length of a slot.", 1e-3, 86_400)
     cache_period_slots: int = key(10, "The cache controller acts this often.", 1, 10_000)
@@ -125,7 +128,7 @@ class SatelliteSection(Section):
     gain_dbi: float = key(19.0, "Gain of a feed on the beam's axis.", -50, 100)
     half_angle_deg: float = key(10.0, "Angle off the axis at which gain is 3 dB down.", 0.1, 90)
     steering_km: float = key(
-        400.0, "Beams are steered this far to each side of the centre.", 0, 5000
+        400.0, "Searches move beams at most this far to each side of the centre.", 0, 5000
     )
     cache_share: float = key(0.2, "Share of the library that fits its cache, rounded down.", 0, 1)
     backhaul_mbps: float = key(40.0, "Limit on streams; fills use what they leave.", 0, 1e9)
@@ -283,6 +286,9 @@ class FaultsSection(Section):
     )
     link_uptime_s: float = key(math.inf, "Mean time to failure of each link.", 1e-2, math.inf)
     repair_s: float = key(10.0, "Mean length of a random outage.", 1e-2, 1e12)
+
+    def possible(self) -> bool:
+        return bool(self.outages) or math.isfinite(min(self.node_uptime_s, self.link_uptime_s))
 
 
 class ControlSection(Section):

@@ -6,10 +6,13 @@ from simstn.study.results import Study
 
 _COLUMNS = [  # metric, heading, scale, digits
     ("cost", "Cost", 1, 2),
+    ("cost_with_fills", "With fills", 1, 2),
     ("served_share", "Served (%)", 100, 1),
+    ("served_from_cache_share", "From caches (%)", 100, 1),
     ("power_w", "Power (W)", 1, 2),
     ("backhaul_mbps", "Backhaul (Mbit/s)", 1, 2),
     ("cost_diff", "Cost difference", 1, 2),
+    ("cost_with_fills_diff", "Difference with fills", 1, 2),
     ("served_share_diff", "Served difference", 100, 1),
 ]
 

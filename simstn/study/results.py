@@ -15,9 +15,12 @@ from simstn.errors import InputError, SimstnWarning
 from simstn.outputs import StrPath, write_text
 from simstn.study import folder as layout
 from simstn.study import statistics
+from simstn.trace.ledger import ledger, means_over
 from simstn.trace.reader import Trace, open_trace
 from simstn.trace.source import Source
 from simstn.trace.tables import csv_text, warmup_slots
+
+_CHOOSING = {"control.scheme", "control.delivery", "control.cache"}
 
 
 def open_study(folder: StrPath) -> "Study":
@@ -63,13 +66,12 @@ class Study:
     @property
     def scheme_keys(self) -> list[str]:
         """The varied keys that choose policies, with any that vary together with them."""
-        choosing = {"control.scheme", "control.delivery", "control.cache"}
-        return [key for axis in self._axes if choosing & set(axis) for key in axis]
+        return [key for axis in self._axes if _CHOOSING & set(axis) for key in axis]
 
     def runs(self, *, fully_served: bool = False) -> pd.DataFrame:
         """Return one row per run: the varied keys, `seed`, and the fields of its summary.
 
-        With `fully_served`, cost, power and backhaul are means over only those slots in which
+        With `fully_served`, the figures of slots are means over only those slots in which
         every scheme, at the same seed and other keys, served everyone; `slots` counts them.
         """
         return self._on_common_slots.copy() if fully_served else self._table.copy()
@@ -85,22 +87,9 @@ class Study:
 
         `baseline` is a scheme's name, or such as {"control.rho": 1.0}. Default: the first scheme.
         """
-        if baseline is None and not self.scheme_keys:
-            raise InputError(f"The study varies no policy; name a baseline among {self.keys}.")
-        chosen, runs = (
-            self._baseline if baseline is None else baseline,
-            self.runs(fully_served=fully_served),
-        )
-        if isinstance(chosen, str) and self.scheme_keys:
-            chosen = {self.scheme_keys[0]: chosen}
-        known = isinstance(chosen, Mapping) and all(
-            key in self.keys and value in list(runs[key]) for key, value in chosen.items()
-        )
-        if not (known and chosen):
-            raise InputError(
-                f"The baseline must map keys among {self.keys} to values that they take."
-            )
-        return statistics.differences(runs, self.keys, dict(chosen))  # type: ignore[arg-type]
+        runs = self.runs(fully_served=fully_served)
+        chosen = statistics.whole_baseline(self._named(baseline), runs, self._axes)
+        return statistics.differences(runs, self.keys, chosen)
 
     def trace(self, row: int) -> Trace:
         """Open the trace of a row of `runs()`."""
@@ -113,6 +102,27 @@ class Study:
     @property
     def _baseline(self) -> dict[str, Any]:
         return {key: self._table[key].iloc[0] for key in self.scheme_keys}
+
+    def _named(self, baseline: Mapping[str, Any] | str | None) -> dict[str, Any]:
+        """Return the keys and values that a baseline names, as the tables hold them."""
+        if baseline is None and not self.scheme_keys:
+            raise InputError(f"The study varies no policy; name a baseline among {self.keys}.")
+        if baseline is None:
+            return self._baseline
+        if isinstance(baseline, str):
+            keys = [key for key in self.keys if key in _CHOOSING]
+            options: list[dict[str, Any]] = [{key: baseline} for key in keys]
+        else:
+            given = baseline if isinstance(baseline, Mapping) else {}
+            options = [{key: _cell(layout.plain(_python(value))) for key, value in given.items()}]
+        for named in options:
+            if (
+                named
+                and named.keys() <= {*self.keys}
+                and statistics.matching(self._table, named).any()
+            ):
+                return named
+        raise InputError(f"The baseline must map keys among {self.keys} to values that they take.")
 
     def _comparison(self) -> pd.DataFrame:
         """Return the means, with the paired differences as `_diff` and `_diff_ci` columns."""
@@ -135,7 +145,7 @@ class Study:
             else:
                 summary = {"status": "failed" if run["file"] in failed else "missing"}
             summary = {k: json.dumps(v) if isinstance(v, dict) else v for k, v in summary.items()}
-            values = {k: math.inf if v == "inf" else v for k, v in run["values"].items()}
+            values = {key: _cell(value) for key, value in run["values"].items()}
             rows.append(values | {"seed": run["seed"]} | summary)
         columns = list(dict.fromkeys([*max(rows, key=len), "slots", *statistics.METRICS, "trace"]))
         counts = {key for row in rows for key, value in row.items() if type(value) is int}
@@ -146,24 +156,32 @@ class Study:
 
     @cached_property
     def _on_common_slots(self) -> pd.DataFrame:
-        table, totals = self._table.copy(), ["cost", "power_w", "backhaul_mbps"]
+        table = self._table.copy()
         shared = [key for key in self.keys if key not in self.scheme_keys] + ["seed"]
         table[statistics.METRICS] = np.nan
         for _, group in table[table["status"] == "complete"].groupby(shared, sort=False):
             traces = [self.trace(row) for row in group.index]
-            full = [
-                (t.read("slots/served") == (t.read("slots/request") >= 0)).all(axis=1)
-                for t in traces
-            ]
-            common = np.flatnonzero(np.all(full, axis=0))
-            common = common[common >= warmup_slots(traces[0])]
+            ledgers = [ledger(trace) for trace in traces]
+            full = [columns["served"] == columns["requests"] for columns in ledgers]
+            shortest = min(map(len, full))
+            common = np.flatnonzero(np.all([slots[:shortest] for slots in full], axis=0))
+            common = common[common >= max(map(warmup_slots, traces))]
             table.loc[group.index, "slots"] = len(common)
-            for row, trace in zip(group.index, traces if len(common) else [], strict=False):
-                found = [trace.read(f"slots/{name}")[common].mean() for name in totals]
-                table.loc[row, [*totals, "served_share"]] = [*found, 1.0]
+            for row, columns in zip(group.index, ledgers if len(common) else [], strict=False):
+                found = means_over(columns, common) | {"served_share": 1.0}
+                table.loc[row, list(found)] = np.array(list(found.values()), dtype=float)
         if empty := int((table["slots"] == 0).sum()):
             message = (
                 f"{empty} runs are left out: no slot of theirs was served in full by all schemes."
             )
             warnings.warn(message, SimstnWarning, stacklevel=2)
         return table
+
+
+def _cell(value: Any) -> Any:
+    """Return a value of the manifest as the tables hold it."""
+    return math.inf if value == "inf" else value
+
+
+def _python(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,9 +1,11 @@
 """What a trace holds before its first slot."""
 
+import contextlib
 import hashlib
 import json
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from simstn.scenario.scenario import input_files
 from simstn.trace.schema import LARGE, NetworkRecord
 from simstn.world import geometry
+from simstn.world.network import Network
 from simstn.world.world import World
 
 
@@ -27,12 +30,20 @@ def header_of(world: World, policies: Mapping[str, str]) -> Header:
     return Header(_attributes(world, policies), _network_record(world), _axis_sizes(world), omitted)
 
 
-def _attributes(world: World, policies: Mapping[str, str]) -> dict[str, Any]:
-    scenario, hashes = world.scenario, {}
-    for key, path in input_files(scenario).items():
+def file_hash(path: Path) -> str | None:
+    """Return the SHA-256 of a file, or None if it cannot be read again."""
+    with contextlib.suppress(OSError):
         if path.is_file():  # Reading a pipe again would wait for ever.
             with path.open("rb") as file:
-                hashes[key] = hashlib.file_digest(file, "sha256").hexdigest()
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
+
+
+def _attributes(world: World, policies: Mapping[str, str]) -> dict[str, Any]:
+    scenario = world.scenario
+    hashes = {
+        key: found for key, path in input_files(scenario).items() if (found := file_hash(path))
+    }
     return {
         "seed": scenario.seed,
         "start": world.constellation.start.isoformat().replace("+00:00", "Z"),
@@ -45,19 +56,25 @@ def _attributes(world: World, policies: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
+def network_arrays(network: Network) -> dict[str, Any]:
+    """Return the datasets of `network/` that need no input file."""
+    return {
+        "antenna_ap": network.antenna_ap,
+        "ap_node": network.ap_node,
+        "ap_power_w": network.ap_power_w,
+        "node_power_w": network.node_power_w,
+        "node_backhaul_mbps": network.node_backhaul_mbps,
+        "node_capacity": np.array(network.capacity),
+        "content_rate_mbps": network.rate_mbps,
+        "content_sinr_target": network.sinr_target,
+        "noise_w": network.noise_w,
+        "rho": network.rho,
+    }
+
+
 def _network_record(world: World) -> NetworkRecord:
-    network = world.network
     return NetworkRecord(
-        antenna_ap=network.antenna_ap,
-        ap_node=network.ap_node,
-        ap_power_w=network.ap_power_w,
-        node_power_w=network.node_power_w,
-        node_backhaul_mbps=network.node_backhaul_mbps,
-        node_capacity=np.array(network.capacity),
-        content_rate_mbps=network.rate_mbps,
-        content_sinr_target=network.sinr_target,
-        noise_w=network.noise_w,
-        rho=network.rho,
+        **network_arrays(world.network),
         base_station_ecef_m=geometry.ecef_of(world.layout.base_stations),
         gateway_ecef_m=geometry.ecef_of(world.layout.gateways),
     )

@@ -29,12 +29,16 @@ def headlines(trace: Trace) -> list[tuple[str, str]]:
             f"{summary['slots']:,} with seed {about['seed']}; figures are of the last {counted:,}",
         ),
         ("Cost", f"{_number(summary['cost'])} per slot ({formula})"),
+        ("With fills", f"{_number(summary['cost_with_fills'])} per slot (fills priced as streams)"),
         ("Served", served),
         *_unserved(summary),
         ("Power", f"{_number(summary['power_w'])} W"),
         ("Backhaul", f"{_number(summary['backhaul_mbps'])} Mbit/s of streams"),
-        ("Cache hits", f"{_percent(summary['cache_hit_share'])} of the (content, AP) pairs sent"),
-        ("Cache fills", f"{_number(summary['fill_mbps'])} Mbit/s, outside the cost"),
+        (
+            "From caches",
+            f"{_percent(summary['served_from_cache_share'])} of served requests took no backhaul",
+        ),
+        ("Cache fills", f"{_number(summary['fill_mbps'])} Mbit/s"),
         ("Latency", f"{_number(summary['latency_s'])} s from request to last bit"),
         (
             "Handovers",

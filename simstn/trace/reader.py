@@ -120,7 +120,9 @@ class Trace:
 
     def slots(self) -> "pd.DataFrame":
         """Return one row per slot."""
-        return tables.slot_table(self)
+        from simstn.trace.ledger import ledger
+
+        return tables.slot_table(self, ledger(self))
 
     def requests(self) -> "pd.DataFrame":
         """Return one row per request, in order of arrival."""
@@ -183,14 +185,18 @@ def _check_datasets(file: h5py.File) -> set[str]:
     sizes = {axis: len(scale) for axis, scale in file["axes"].items()}
     found = set()
     for group, (row, axis) in {"network": (schema.NetworkRecord, ""), **schema.TABLES}.items():
+        members = file[group]
         for name, column in schema.columns(row).items():
-            path = f"{group}/{name}"
-            if path in schema.LARGE and path not in file:
+            path, link = f"{group}/{name}", members.get(name, getlink=True)
+            if link is None and path in schema.LARGE:
                 continue
-            if not isinstance(file.get(path, getlink=True), h5py.HardLink):
+            if not isinstance(link, h5py.HardLink):
                 raise ValueError(f"{path} is missing")
-            shape = tuple(sizes[name] for name in f"{axis} {column.axes}".split())
-            if file[path].shape != shape or file[path].dtype.kind != np.dtype(column.dtype).kind:
+            shape, dataset = (
+                tuple(sizes[name] for name in f"{axis} {column.axes}".split()),
+                members[name],
+            )
+            if dataset.shape != shape or dataset.dtype.kind != np.dtype(column.dtype).kind:
                 raise ValueError(f"{path} has the wrong shape or type")
             found.add(path)
     return found

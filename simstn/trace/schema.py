@@ -3,12 +3,13 @@
 import enum
 import functools
 import typing
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Protocol
 
 from simstn.arrays import Bools, Complexes, Floats, Ints
 
 FORMAT = "simstn-trace"
 FORMAT_VERSION = 1
+HEADER_BYTES = 32  # of every control message
 LARGE = ("slots/channel", "slots/beamformer")
 
 
@@ -28,7 +29,7 @@ class Outcome(enum.IntEnum):
 REASONS = {
     "not_reported": "the request did not reach the controller by time.report_deadline_s",
     "no_satellite": "no satellite was serving, and no base station reaches the user",
-    "out_of_reach": "all working APs at full power would not reach the user",
+    "out_of_reach": "all working APs at full power would not reach the user, wherever beams point",
     "not_planned": "the plan left the user out or missed its target",
     "late": "a plan or stream had not arrived by time.transmit_delay_s, or its node was down",
     "low_sinr": "all was sent as planned, but the true channel differed from the reported one",
@@ -128,11 +129,11 @@ class MessageRow(NamedTuple):
     destination: Annotated[str, _text("receiver")]
     slot: Annotated[int, _index("slot that it belongs to")]
     content: Annotated[int, _index("content of a stream or fill, or -1")]
-    size_bytes: Annotated[float, _number("byte", "size")]
+    size_bytes: Annotated[float, _number("byte", "size; of a cancelled fill, what had been sent")]
     hops: Annotated[int, _index("links on its route")]
     sent_s: Annotated[float, _number("s", "when it was sent")]
     arrived_s: Annotated[float, _number("s", "when it arrived (a stream: began to), or NaN")]
-    outcome: Annotated[str, _text("arrived, lost, outage, no_route or in_flight")]
+    outcome: Annotated[str, _text("arrived, lost, outage, no_route, cancelled or in_flight")]
 
 
 class CacheRow(NamedTuple):
@@ -179,6 +180,14 @@ TABLES: dict[str, tuple[type, str]] = {
     "timings": (TimingRow, "timing"),
 }
 """Each group of datasets that grows with the run: the type of its rows, and their axis."""
+
+
+class Recorder(Protocol):
+    """Takes a run's rows, and is told when those of a slot are all there."""
+
+    def append(self, row: tuple[Any, ...], /) -> None: ...
+
+    def end_slot(self) -> None: ...
 
 
 @functools.cache

@@ -31,24 +31,24 @@ def warmup_slots(trace: "Trace") -> int:
     return planned if len(trace) > planned else len(trace) // 2
 
 
-def slot_table(trace: "Trace") -> "pd.DataFrame":
+def slot_table(trace: "Trace", totals: dict[str, NDArray[Any]]) -> "pd.DataFrame":
+    """Return the columns of the trace's ledger, with the satellites and the warm-up."""
     import pandas as pd
 
-    totals = ["time_s", "cost", "power_w", "backhaul_mbps", "pairs_sent", "pairs_cached"]
-    others = ["request", "served", "satellite_id", "node_state"]
+    later = {
+        name: totals.pop(name) for name in ("served_from_cache", "fill_mbps", "cost_with_fills")
+    }
+    columns = {"slot": np.arange(len(trace))} | totals
+    columns["served_share"] = totals["served"] / np.where(
+        totals["requests"], totals["requests"], np.nan
+    )
     labels = np.array([state.name.lower() for state in schema.NodeState])
-    frames = []
-    for block in blocks(trace, "slots", totals + others, 2000):
-        asked, served = (block["request"] >= 0).sum(axis=1), block["served"].sum(axis=1)
-        columns = {"slot": block["row"]} | {name: block[name] for name in totals}
-        columns |= {"requests": asked, "served": served}
-        columns["served_share"] = served / np.where(asked, asked, np.nan)
-        for seat, ids in enumerate(block["satellite_id"].T):
-            suffix = f"_{seat}" if seat else ""
-            columns[f"satellite_id{suffix}"] = ids
-            columns[f"satellite_state{suffix}"] = labels[block["node_state"][:, seat]]
-        frames.append(pd.DataFrame(columns | {"warmup": block["row"] < warmup_slots(trace)}))
-    return pd.concat(frames, ignore_index=True)
+    states = trace.read("slots/node_state")
+    for seat, ids in enumerate(trace.read("slots/satellite_id").T):
+        suffix = f"_{seat}" if seat else ""
+        columns[f"satellite_id{suffix}"] = ids
+        columns[f"satellite_state{suffix}"] = labels[states[:, seat]]
+    return pd.DataFrame(columns | {"warmup": columns["slot"] < warmup_slots(trace)} | later)
 
 
 def event_table(trace: "Trace", table: str) -> "pd.DataFrame":

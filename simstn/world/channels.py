@@ -40,6 +40,11 @@ class Channels:
             [self.beams(beam_centers_deg).repeat(self.feeds, axis=1), self.terrestrial]
         )
 
+    def at_best(self) -> Complexes:
+        """Return h as each user would have it with every beam pointing at that user."""
+        feeds = self.on_axis.repeat(self.beams_per_satellite * self.feeds, axis=1)
+        return np.hstack([feeds, self.terrestrial])
+
     def beams(self, beam_centers_deg: ArrayLike) -> Complexes:
         """Return one feed's coefficient, (..., users, beams), for centres (..., beams, 2)."""
         origin_m = self.beam_origins_m()

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from simstn.errors import InputError, suggest
 from simstn.scenario.scenario import Scenario
 from simstn.world import names
@@ -33,9 +35,7 @@ class Faults:
         self._unreported: list[Outage] = []
         self._seats = [f"serving_{seat}" for seat in range(scenario.satellite.count)]
         self._waiting = list(scenario.faults.outages)
-        self.possible = bool(self._waiting) or math.isfinite(
-            min(self._settings.node_uptime_s, self._settings.link_uptime_s)
-        )
+        self.possible = scenario.faults.possible()
         for outage in self._waiting:
             _check_ends(outage.link or [str(outage.node)], [*self._seats, *known])
 
@@ -100,6 +100,11 @@ class Faults:
             start_s = end_s + rng.exponential(uptime_s)
             end_s = start_s + rng.exponential(self._settings.repair_s)
             yield Outage(element, start_s, end_s)
+
+
+def loss_stream(seed: int, node: str, kind: str) -> np.random.Generator:
+    """Each node and kind of message has its own stream, so all policies lose the same reports."""
+    return stream(seed, f"loss of {kind} of {node}")
 
 
 def _check_ends(ends: list[str], known: list[str]) -> None:

@@ -42,6 +42,11 @@ def ecef_of(normal: Floats) -> Floats:
     return radius_m * normal * (1, 1, 1 - ECCENTRICITY_SQUARED)
 
 
+def normal_at(ground_ecef_m: Floats) -> Floats:
+    """Return the normals of Earth-fixed positions on the ground: the inverse of `ecef_of`."""
+    return unit(ground_ecef_m / (1, 1, 1 - ECCENTRICITY_SQUARED))
+
+
 def ground_below_deg(ecef_m: Floats) -> Floats:
     """Return the (latitude, longitude) under Earth-fixed positions."""
     import pymap3d

@@ -3,7 +3,8 @@
 import math
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
 
 from simstn.errors import SimstnWarning
@@ -18,6 +19,7 @@ from simstn.world.geometry import Area
 from simstn.world.layout import Layout, build_layout
 from simstn.world.network import Network
 from simstn.world.orbits import WALKER_START, Constellation, walker
+from simstn.world.randomness import stream
 from simstn.world.serving import ServingSchedule
 
 
@@ -35,6 +37,7 @@ class World:
     channels: ChannelModel
     demand: Iterator[Arrivals]
     faults: Faults
+    fill_turns: list[int]  # each content's place in the order in which caches fetch
 
 
 def build_world(scenario: Scenario) -> World:
@@ -42,11 +45,11 @@ def build_world(scenario: Scenario) -> World:
         warnings.warn(doubt, SimstnWarning, stacklevel=2)
     notes: list[str] = []
     layout = build_layout(scenario, notes)
-    constellation = _constellation(scenario, notes)
+    constellation = build_constellation(scenario, notes)
     time, user_count = scenario.time, len(layout.user_starts)
     scenario = scenario.updated(
         {
-            "time.start": constellation.start,
+            "time.start": constellation.start - start_delay(scenario),
             "time.warmup_slots": time.warmup(),
             "area.latitude_deg": layout.centre_deg[0],
             "area.longitude_deg": layout.centre_deg[1],
@@ -76,6 +79,7 @@ def build_world(scenario: Scenario) -> World:
         channels=ChannelModel(scenario, layout.base_stations, user_count),
         demand=build_demand(scenario, user_count, notes),
         faults=Faults(scenario, elements),
+        fill_turns=stream(scenario.seed, "fills").permutation(scenario.content.items).tolist(),
     )
 
 
@@ -87,15 +91,28 @@ def _control_mbps(scenario: Scenario, user_count: int) -> float:
     return float(max(2, math.ceil((max(report_bytes, plan_bytes) + items / 8) * 8e-6 / 0.01)))
 
 
-def _constellation(scenario: Scenario, notes: list[str]) -> Constellation:
-    shell = scenario.constellation
+def start_delay(scenario: Scenario) -> timedelta:
+    """Return how long after `time.start` this seed's run begins."""
+    share = stream(scenario.seed, "start").random()
+    return timedelta(seconds=share * scenario.time.start_spread_s)
+
+
+def build_constellation(scenario: Scenario, notes: list[str]) -> Constellation:
+    """Return the satellites, with time 0 at this seed's start. All seeds fly the same orbits."""
+    shell, delay = scenario.constellation, start_delay(scenario)
     if shell.file is None:
-        return walker(shell, scenario.time.start or WALKER_START)
+        epoch = scenario.time.start or WALKER_START
+        return replace(walker(shell, epoch), start=epoch + delay)
     orbits = load_orbits(
-        Path(shell.file), start=scenario.time.start, include=shell.include, exclude=shell.exclude
+        Path(shell.file),
+        start=scenario.time.start,
+        delay=delay,
+        include=shell.include,
+        exclude=shell.exclude,
     )
+    keys = "time.start and time.start_spread_s" if delay else "time.start"
     notes.append(
         f"constellation.file: using {len(orbits.ids):,} of its satellites, "
-        f"from {orbits.start:%Y-%m-%dT%H:%M:%SZ} (time.start)."
+        f"from {orbits.start:%Y-%m-%dT%H:%M:%SZ} ({keys})."
     )
     return Constellation(orbits.satrecs, orbits.ids, orbits.start)

@@ -90,6 +90,7 @@ def test_a_distant_gateway_changes_only_the_timing():
     assert far.summary()["latency_s"] == pytest.approx(1.7)
 
 
+@support.rough
 def test_without_a_route_a_satellite_is_out_or_serves_its_cache():
     out = support.run(2, QUICK | FAR | {"backhaul.inter_satellite_links": False})
     assert out.summary()["satellite_slots"] == {"no_route": 1}
@@ -101,7 +102,7 @@ def test_without_a_route_a_satellite_is_out_or_serves_its_cache():
     from_beams = trace.read("slots/group_content")[3:][
         trace.read("slots/group_sent")[3:, :, :2].any(axis=2)
     ]
-    assert set(from_beams) == {0, 1}
+    assert set(from_beams) == set(trace.table("caches").query("node == 0")["content"])
     assert audit(trace).passed
 
 
@@ -137,6 +138,7 @@ def test_an_outage_of_nothing_is_refused():
         )
 
 
+@support.rough
 def test_a_lost_placement_is_mended_in_the_next_period():
     outage = {"link": ["origin", "base_station_0"], "start_s": 0.005, "duration_s": 0.5}
     trace = support.run(
@@ -145,6 +147,7 @@ def test_a_lost_placement_is_mended_in_the_next_period():
     assert trace.table("caches").groupby("node")["slot"].min().tolist() == [1, 11, 1, 1, 1]
 
 
+@support.rough
 def test_messages_are_lost_at_their_probability_and_alike_for_all_policies():
     first, second = (
         support.run(60, QUICK | {"backhaul.loss_probability": 0.2}, cache=c)
@@ -158,6 +161,7 @@ def test_messages_are_lost_at_their_probability_and_alike_for_all_policies():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@support.rough
 def test_everything_is_accounted_for_once_under_random_faults(seed, monkeypatch):
     sent, send = [], Backhaul.send
     monkeypatch.setattr(
@@ -184,6 +188,7 @@ def test_everything_is_accounted_for_once_under_random_faults(seed, monkeypatch)
     assert audit(trace).passed
 
 
+@support.rough
 def test_an_outage_in_the_middle_of_a_fill_loses_it():
     outage = {"link": ["origin", "base_station_0"], "start_s": 1, "duration_s": 1}
     trace = support.run(6, QUICK | {"base_stations.backhaul_mbps": 1.0, "faults.outages": [outage]})
@@ -191,6 +196,7 @@ def test_an_outage_in_the_middle_of_a_fill_loses_it():
     assert fills[["base_station_0", "base_station_1"]].tolist() == ["outage", "arrived"]
 
 
+@support.rough
 def test_an_outage_after_the_last_slot_has_begun_still_strikes():
     outage = {"node": "serving_0", "start_s": 0.08, "duration_s": 10}
     trace = support.run(3, QUICK | {"time.slot_s": 0.01, "faults.outages": [outage]})

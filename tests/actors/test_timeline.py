@@ -70,6 +70,7 @@ def test_one_slots_whole_message_sequence():
     assert trace.read("slots/backhaul_mbps").tolist() == [8]
 
 
+@support.rough
 def test_a_fill_takes_hold_at_the_first_slot_after_it_has_arrived():
     # 4 Mbit at the 1.5 Mbit/s that the stream leaves, less a head start: 2.6 s.
     trace = support.run(
@@ -80,7 +81,7 @@ def test_a_fill_takes_hold_at_the_first_slot_after_it_has_arrived():
 
 
 def test_an_old_content_stays_until_its_replacement_has_arrived():
-    cache = Cache()
+    cache = Cache(range(10))
     assert cache.want(frozenset({1, 2})) == [1, 2]
     cache.receive(1), cache.receive(2)
     assert (cache.held, cache.commit()) == (set(), ([], [1, 2]))
@@ -100,31 +101,62 @@ def test_with_defaults_a_slot_equals_the_static_model(default_trace):
 
 
 @pytest.mark.parametrize(
-    ("changes", "reason"),
+    ("changes", "reason", "words"),
     [
-        ({"control.planning_s": 0.09}, "late"),
-        ({"backhaul.terrestrial_delay_s": 0.03}, "late"),  # The plan is in time, but no stream.
-        ({"backhaul.terrestrial_delay_s": 0.06}, "not_reported"),
-        ({"backhaul.loss_probability": 1.0}, "not_reported"),
+        ({"control.planning_s": 0.2}, "late", "Nobody.*planning_s = 0.2.*transmit_delay_s = 0.1"),
+        ({"control.planning_s": 0.079}, "late", "Only cached.*no stream.*above 0.119"),
+        ({"backhaul.terrestrial_delay_s": 0.03}, "late", "Only cached.*terrestrial_delay_s = 0.03"),
+        ({"backhaul.terrestrial_delay_s": 0.05}, "not_reported", "Nobody.*report_deadline_s"),
+        (
+            {"backhaul.control_mbps": 0.02},
+            "not_reported",
+            "reports.*deadline_s = 0.05.*control_mbps",
+        ),
+        ({"control.planning_s": 0.0599}, "late", "streams of a base.*transmit_delay_s.*planning_s"),
     ],
 )
-def test_late_messages_leave_users_unserved(changes, reason):
-    summary = support.run(4, changes | {"control.cache": "none", "control.effort": 0.0}).summary()
-    assert (summary["unserved"], summary["cost"]) == ({reason: 24}, 0)
+def test_a_timeline_that_cannot_work_is_warned_of_once(changes, reason, words):
+    with pytest.warns(simstn.SimstnWarning, match=words) as caught:
+        trace = support.run(4, changes | {"control.cache": "none", "control.effort": 0.0})
+    assert (trace.summary()["unserved"], trace.summary()["cost"], len(caught)) == (
+        {reason: 24},
+        0,
+        1,
+    )
+    assert audit(trace).passed
+
+
+def test_a_route_too_long_for_the_timeline_is_warned_of():
+    with pytest.warns(simstn.SimstnWarning, match="of a satellite keep arriving after time"):
+        support.run(3, QUICK | {"gateways.sites_deg": [[30.0, 135.0]]})
+
+
+def test_with_every_message_lost_nobody_is_reported():
+    summary = support.run(4, QUICK | {"backhaul.loss_probability": 1.0}, cache="none").summary()
+    assert (summary["unserved"], summary["cost"]) == ({"not_reported": 24}, 0)
 
 
 def test_cached_contents_need_only_the_plan():
-    everything = {
-        "satellite.cache_share": 1.0,
-        "base_stations.cache_share": 1.0,
-        "control.scheme": "pac",
-    }
-    assert (
-        support.run(8, everything | {"backhaul.terrestrial_delay_s": 0.03}).summary()[
-            "served_share"
-        ]
-        == 1
-    )
+    changes = {"satellite.cache_share": 1.0, "base_stations.cache_share": 1.0}
+    changes |= {"control.scheme": "pac", "backhaul.terrestrial_delay_s": 0.03}
+    with pytest.warns(simstn.SimstnWarning, match="Only cached contents"):
+        assert support.run(8, changes).summary()["served_share"] == 1
+
+
+class LookAway:
+    def plan(self, view):
+        return simstn.DeliveryPlan(view.beam_centers_deg + 15, np.zeros((1, 16)))
+
+
+@pytest.mark.parametrize(("spare_db", "reason"), [(0.05, "not_planned"), (-0.05, "out_of_reach")])
+@pytest.mark.parametrize("limit", ["power_dbm", "beam_power_dbm"])
+def test_out_of_reach_holds_for_any_pointing(spare_db, reason, limit):
+    lone = {"users.town": 0, "users.remote": 1, "base_stations.count": 0, "control.cache": "none"}
+    both_w = support.run(1, lone | {"control.rho": 0.0}).summary()["power_w"]  # from both beams
+    allowed_dbm = 10 * np.log10(both_w / (1 if limit == "power_dbm" else 2)) + 30 + spare_db
+    trace = support.run(1, lone | {f"satellite.{limit}": allowed_dbm}, delivery=LookAway())
+    assert trace.summary()["unserved"] == {reason: 1}
+    assert audit(trace).passed
 
 
 def test_without_a_satellite_the_base_stations_carry_on():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import simstn
-from tests.support import cli
+from tests.forking import cli
 
 
 def test_run_prints_strict_json_and_picks_fresh_names(tmp_path):

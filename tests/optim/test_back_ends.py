@@ -128,3 +128,15 @@ def test_linear_precoders_are_what_their_names_say():
             np.linalg.norm(channel) * np.linalg.norm(row)
         )
         assert row.any()
+
+
+def test_a_back_end_never_ends_worse_than_its_start(method, monkeypatch):
+    problem = random_slot(3, rho=0.02)
+    best = solve_slot(problem)
+    for module, result in (("gurobi", lambda w: (w, 0.0, False)), ("relaxed", lambda w: w)):
+        monkeypatch.setattr(
+            f"simstn.optim.{module}.solve", lambda _, start, *__, give=result: give(0 * start)
+        )
+    assert solve_slot(problem, method, start=best.beamformers).cost == pytest.approx(
+        best.cost, rel=1e-5
+    )

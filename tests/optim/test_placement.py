@@ -6,7 +6,7 @@ import pytest
 from simstn import solve_slot
 from simstn.optim import assignment
 from simstn.optim.forecast import PopularityForecast
-from simstn.optim.placement import best_for_clusters, place_from_history
+from simstn.optim.placement import best_for_clusters, candidates, place_from_history
 from tests.support import random_slot, slot
 
 
@@ -14,8 +14,16 @@ def test_a_node_keeps_what_it_sent_most_and_fills_up_with_what_it_has():
     rates = {"rate_mbps": [1, 3, 1, 1], "sinr_target": np.ones(4), "cached": np.zeros((4, 2), bool)}
     problems = [slot([[1, 1]], [0], group_content=[content], **rates) for content in (0, 0, 1)]
     present = np.array([[0, 0], [0, 0], [0, 0], [1, 1]], dtype=bool)
-    cached = best_for_clusters(problems, [np.array([[True, False]])] * 3, present, [1, 1])
-    assert np.argwhere(cached.T).tolist() == [[0, 1], [1, 3]]
+    cached = best_for_clusters(
+        problems, [np.array([[True, False]])] * 3, present, [1, 2], np.array([2, 0, 1, 3])
+    )
+    assert np.argwhere(cached.T).tolist() == [[0, 1], [1, 2], [1, 3]]
+
+
+def test_ties_go_to_the_most_requested():
+    library = {"rate_mbps": [4] * 4, "sinr_target": np.ones(4), "cached": np.eye(4, 1, -3, bool)}
+    problem = slot(np.ones((3, 1)), [0, 1, 1], group_content=[0, 2], **library)
+    assert candidates([problem], np.random.default_rng(0)).tolist() == [2, 0, 3]
 
 
 def test_a_backhaul_limit_overrules_the_most_sent():
@@ -32,7 +40,7 @@ def test_a_backhaul_limit_overrules_the_most_sent():
         for w in wishes
     ]
     cached = best_for_clusters(
-        problems, [np.ones((len(w), 1), bool) for w in wishes], library["cached"], [1]
+        problems, [np.ones((len(w), 1), bool) for w in wishes], library["cached"], [1], np.arange(3)
     )
     assert cached.ravel().tolist() == [False, True, False]
 
@@ -47,7 +55,11 @@ def test_placement_from_history_is_near_brute_force(seed):
         return sum(solve_slot(problem.updated(cached=cached)).cost for problem in problems)
 
     found = place_from_history(
-        problems, [solve_slot(p) for p in problems], [1, 1], lambda p, _: solve_slot(p)
+        problems,
+        [solve_slot(p) for p in problems],
+        [1, 1],
+        lambda p, _: solve_slot(p),
+        np.random.default_rng(0),
     )
     every = [np.arange(3)[:, None] == pair for pair in itertools.product(range(3), repeat=2)]
     assert (found.sum(axis=0) <= 1).all()
@@ -63,19 +75,24 @@ def test_assignment_against_brute_force(seed):
     def saving(mask):
         return np.sqrt(alone[[bool(mask >> node & 1) for node in range(3)]].sum(axis=0))
 
+    present, fill_cost = [1, 2, 0, 4], 0.2 * rng.random(4)
+
+    def one(content, mask):
+        fills = sum(mask >> node & 1 > present[content] >> node & 1 for node in range(3))
+        return odds[content] @ saving(mask) - fills * fill_cost[content]
+
+    values = np.array([[one(content, mask) for mask in range(8)] for content in range(4)])
+
     def value(masks):
         fits = all(
             sum(mask >> node & 1 for mask in masks) <= size for node, size in enumerate([2, 1, 1])
         )
-        return (
-            sum(row @ saving(mask) for row, mask in zip(odds, masks, strict=True)) if fits else -1
-        )
+        return values[range(4), masks].sum() if fits else -1
 
     best = max(map(value, itertools.product(range(8), repeat=4)))
-    assert value(assignment.assign(odds, saving, [2, 1, 1], [0] * 4)) == pytest.approx(
-        best, rel=1e-4
-    )
-    assert value(assignment._by_exchanges(odds, saving, [2, 1, 1], [0] * 4)) > 0.9 * best
+    found = assignment.assign(odds, saving, [2, 1, 1], present, fill_cost)
+    assert value(found) == pytest.approx(best, rel=1e-4)
+    assert value(assignment._by_exchanges(one, [2, 1, 1], [0] * 4)) > 0.9 * best
 
 
 def test_the_forecast_settles_and_then_follows_a_jump():

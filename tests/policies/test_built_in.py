@@ -12,17 +12,7 @@ from tests import support
 
 
 def first_view(changes=None):
-    views = []
-
-    class Spy:
-        def plan(self, view):
-            views.append(view)
-            return simstn.DeliveryPlan(
-                view.beam_centers_deg, view.solve(view.problem()).beamformers
-            )
-
-    support.run(1, changes, delivery=Spy())
-    return views[0]
+    return support.delivery_views(1, changes)[0]
 
 
 def held_in(trace, slot):
@@ -56,7 +46,8 @@ def test_all_schemes_meet_the_same_world():
             trace.read("slots/channel")[..., 16:], traces[0].read("slots/channel")[..., 16:]
         )
     _, pac, fbd, ucd, _ = traces
-    assert held_in(pac, 5) == [{0, 1}, {0}, {0}, {0}, {0}]
+    satellite, *stations = held_in(pac, 5)
+    assert stations == [stations[0]] * 4 and set() < stations[0] < satellite < {0, 1, 2}
     assert (ucd.read("slots/user_group") == np.arange(12)).all()
     assert held_in(ucd, 5) == held_in(ucd, 11)
     below_deg = np.column_stack(
@@ -149,6 +140,7 @@ def test_priced_beats_paper():
     )
     assert priced["served_share"] >= paper["served_share"]
     assert priced["cost"] < 0.95 * paper["cost"]
+    assert priced["fill_mbps"] < 0.5 * paper["fill_mbps"]
 
 
 def test_priced_follows_a_jump_in_popularity():
@@ -168,6 +160,7 @@ def test_priced_follows_a_jump_in_popularity():
     assert after <= new
 
 
+@support.rough
 def test_priced_fills_the_cache_of_a_node_without_backhaul_to_spare():
     changes = {
         "satellite.backhaul_mbps": 4.0,

@@ -72,7 +72,7 @@ def test_the_map_steps_through_the_slots_in_a_browser(default_trace, tmp_path):
         status,
         "2 footprints",
         "12 served",
-        "8 images",
+        "9 images",
     ]
     assert "CONSOLE" not in done.stderr
 
@@ -112,10 +112,11 @@ def test_a_long_runs_map_is_thinned(default_trace, monkeypatch):
         },
     ],
 )
+@support.rough
 def test_awkward_runs_have_a_page_and_a_map(changes, tmp_path):
     trace = support.run(2, support.QUICK | changes)
     simstn.write_report(trace, tmp_path / "page.html")
-    assert (tmp_path / "page.html").read_text(encoding="utf-8").count("<img") == 8
+    assert (tmp_path / "page.html").read_text(encoding="utf-8").count("<img") == 9
     assert figures.network_map(trace, 1).lines
 
 
@@ -154,11 +155,13 @@ def test_the_comparison_on_fully_served_slots(study):
         common = first[(first["served"] == 9) & (second["served"] == 9) & ~first["warmup"]]
         assert runs.loc[rows[0], "slots"] == len(common)
         assert runs.loc[rows[0], "cost"] == pytest.approx(common["cost"].mean(), nan_ok=True)
+        with_fills = common["cost_with_fills"].mean()
+        assert runs.loc[rows[0], "cost_with_fills"] == pytest.approx(with_fills, nan_ok=True)
     assert 0 < runs["slots"].sum() < 6 * len(runs)
 
 
 def test_a_studys_page_has_its_curves_and_table(study, tmp_path):
     simstn.write_report(study.folder, tmp_path / "page.html")
     page, row = (tmp_path / "page.html").read_text(encoding="utf-8"), study.differences().iloc[1]
-    assert page.count("<img") == 5
+    assert page.count("<img") == 7
     assert f"{row['cost_diff']:+.2f} ± {row['cost_diff_ci']:.2f}" in page

@@ -5,16 +5,14 @@ import subprocess
 import sys
 import time
 
-import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import simstn
 from simstn import InputError, SimstnWarning
-from simstn.study import statistics
 from simstn.study.plan import read_study
 from tests import support
+from tests.forking import cli
 
 POLICY = """
 import os, pathlib, sys, time
@@ -92,7 +90,7 @@ def test_a_sweep_equals_single_runs_and_repeats_only_what_changed(folder):
 
 def test_failing_runs_are_reported_and_stop_no_others(folder):
     write_study(folder, ["mine.py:Failing", "none"], seeds=1)
-    done = support.cli("sweep", "study.toml", "-o", "out", "--workers", 1, cwd=folder)
+    done = cli("sweep", "study.toml", "-o", "out", "--workers", 1, cwd=folder)
     assert done.returncode == 1
     assert "ValueError: on purpose" in done.stderr and str(folder / "mine.py") in done.stderr
     assert "Served (%)" in done.stdout
@@ -239,32 +237,6 @@ def test_someone_elses_results_are_left_alone(tmp_path):
     (tmp_path / "results.csv").write_text("mine")
     with pytest.raises(InputError, match="no sweep wrote"):
         simstn.sweep({}, tmp_path)
-
-
-def test_intervals_and_paired_differences_agree_with_scipy():
-    rng = np.random.default_rng(0)
-    first = rng.normal(30, 5, 6)
-    second = first - rng.normal(1, 0.2, 6)
-    runs = pd.DataFrame({"scheme": ["a"] * 6 + ["b"] * 6, "seed": [*range(6)] * 2})
-    runs[statistics.METRICS] = np.tile(
-        np.concatenate([first, second]), (len(statistics.METRICS), 1)
-    ).T
-    runs = runs.iloc[[*range(6), 11, 8, 6, 7, 9, 10]]
-    for row, interval in (
-        (
-            statistics.means(runs, ["scheme"]).iloc[0],
-            stats.ttest_1samp(first, 0).confidence_interval(),
-        ),
-        (
-            statistics.differences(runs, ["scheme"], {"scheme": "a"})
-            .iloc[0]
-            .rename(lambda name: name.replace("_diff", "")),
-            stats.ttest_rel(second, first).confidence_interval(),
-        ),
-    ):
-        assert (row["cost"] - row["cost_ci"], row["cost"] + row["cost_ci"]) == pytest.approx(
-            interval
-        )
 
 
 def test_a_varied_scheme_replaces_the_scenarios_own_policy():

@@ -109,53 +109,6 @@ def test_any_slot_can_be_taken_out_and_solved_again(default_trace, tmp_path):
         default_trace.problem(100)
 
 
-def test_the_audit_passes_the_default_run(default_trace):
-    result = audit(default_trace)
-    assert (result.passed, result.slots, result.unchecked) == (True, 100, [])
-
-
-@pytest.mark.parametrize(
-    ("path", "alter"),
-    [
-        ("beamformer", lambda values: values * 1.001),
-        ("beamformer", lambda values: values * np.exp(0.01j)),
-        ("beamformer", lambda values: values * np.nan),
-        ("channel", lambda values: values * 1.001),
-        ("sinr", lambda values: values * 1.001),
-        ("cost", lambda values: values * np.inf),
-        ("cost", lambda values: values * np.nan),
-        ("backhaul_mbps", lambda values: values - 4),
-        ("served", np.logical_not),
-        ("group_cached", np.logical_not),
-        ("request", lambda values: (values + 1) % 10),
-        ("user_group", lambda values: values + 50),
-    ],
-)
-def test_the_audit_finds_one_altered_number(copy, path, alter):
-    with h5py.File(copy, "r+") as file:
-        row = np.array(file[f"slots/{path}"][57])
-        place = (
-            abs(row).argmax()
-            if path != "channel"
-            else 9 * 24 + abs(file["slots/beamformer"][57, :, :16]).sum(0).argmax()
-        )
-        row.flat[place] = alter(row.flat[place])
-        file[f"slots/{path}"][57] = row
-    result = audit(simstn.open_trace(copy))
-    assert not result.passed
-    assert all(mismatch.startswith(("slot 57", "user")) for mismatch in result.mismatches)
-
-
-def test_without_the_large_datasets_the_audit_says_what_it_skips(tmp_path):
-    trace = support.run(12, support.QUICK | {"trace.channels": False}, output=tmp_path / "small.h5")
-    assert audit(trace).passed and "SINR" in audit(trace).unchecked[0]
-    with pytest.raises(InputError, match=r"trace\.channels = false"):
-        trace.problem(0)
-    with h5py.File(trace.path, "r+") as file:
-        file["slots/backhaul_mbps"][3] += 4
-    assert not audit(trace).passed
-
-
 def test_foreign_truncated_and_newer_files_are_named(copy, tmp_path):
     (tmp_path / "text.h5").write_text("hello")
     (tmp_path / "cut.h5").write_bytes(copy.read_bytes()[:200_000])

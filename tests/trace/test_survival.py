@@ -24,7 +24,12 @@ from tests.support import QUICK
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 # The command line, with checkpoints so frequent that a kill is likely to meet one.
-EAGER = "import simstn.cli as c, simstn.trace.writer as w; w.CHECKPOINT_S = 0.01; c.main()"
+EAGER = """
+import signal, simstn.cli, simstn.trace.writer
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
+simstn.trace.writer.CHECKPOINT_S = 0.01
+simstn.cli.main()
+"""
 ENDLESS = ["run", "--slots", "100000", "--delivery", "mrt", "--cache", "lru", "-o", "run.h5"]
 
 

@@ -5,10 +5,13 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pymap3d
 import pytest
+from scipy import stats
+from sgp4.exporter import export_tle
 from skyfield.api import EarthSatellite, load, wgs84
 from skyfield.framelib import itrs
 
 from simstn.world import crosslinks, geometry
+from simstn.world.world import build_world
 from tests import support
 
 
@@ -140,3 +143,22 @@ def test_links_cannot_pass_through_the_earth():
         [[np.cos(angle), np.sin(angle), 0] for angle in (limit - 0.01, limit + 0.01)]
     )
     assert crosslinks.in_sight(np.array([radius_m, 0, 0]), others).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("from_file", [False, True])
+def test_seeds_start_all_over_the_span_on_the_same_orbits(from_file, tmp_path):
+    shell = {"constellation": {"planes": 2, "satellites_per_plane": 2}}
+    fixed = support.world(shell).constellation
+    if from_file:
+        for satrec in fixed.satrecs:
+            satrec.classification, satrec.intldesg = "U", ""
+        (tmp_path / "a.tle").write_text("\n".join(itertools.chain(*map(export_tle, fixed.satrecs))))
+        shell = {"constellation.file": tmp_path / "a.tle"}
+    worlds = [support.world(shell | {"seed": s, "time.start_spread_s": 7200.0}) for s in range(30)]
+    delays_s = [(world.constellation.start - fixed.start).total_seconds() for world in worlds]
+    assert stats.kstest(delays_s, stats.uniform(0, 7200).cdf).pvalue > 0.01
+    for world, delay_s in zip(worlds[:3], delays_s, strict=False):
+        assert world.constellation.positions_m(5) == pytest.approx(
+            fixed.positions_m(delay_s + 5), abs=5
+        )
+        assert build_world(world.scenario).constellation.start == world.constellation.start

@@ -38,10 +38,11 @@ def load_orbits(
     path: Path,
     *,
     start: datetime | None = None,
+    delay: timedelta = timedelta(0),
     include: Sequence[str] = (),
     exclude: Sequence[str] = (),
 ) -> Orbits:
-    """Read a TLE or OMM file and keep the satellites that can serve at `start`.
+    """Read a TLE or OMM file and keep the satellites that can serve at `start` + `delay`.
 
     `start` defaults to the median epoch of the objects that pass the name filters. A filter
     ignores case, and matches a part of a name or, if it holds `*` or `?`, the whole name.
@@ -57,7 +58,7 @@ def load_orbits(
         )
     sets = screening.filter_by_name(path, sets, include, exclude)
     median = _median_epoch(sets)
-    start = median if start is None else _utc_start(start)
+    start = (median if start is None else _utc_start(start)) + delay
     kept = screening.drop_lost(path, screening.drop_repeats(path, sets, start), start)
     if not kept:
         raise InputError(

@@ -12,9 +12,11 @@ from simstn.study.results import Study
 
 _CAPTIONS = {
     "cost": "Mean cost of a slot: power + rho x backhaul. Read it with the served share.",
+    "cost_with_fills": "The same, with cache fills priced as streams.",
     "served_share": "Requests served over requests made.",
     "power_w": "Mean transmit power of all APs.",
     "backhaul_mbps": "Mean rate of the streams that nodes fetched from the origin.",
+    "served_from_cache_share": "Of the served requests, those that took no backhaul at any AP.",
 }
 _MOST_PANELS = 12
 _MOST_ROWS = 2000

@@ -20,7 +20,7 @@ _WIDE_IN = (8.6, 1.75)
 
 def contents(trace: Trace) -> dict[str, Any]:
     lines = headlines(trace)
-    cards = ("Cost", "Served", "Power", "Backhaul")
+    cards = ("Cost", "With fills", "Served", "From caches", "Power", "Backhaul")
     return {
         "title": "Run" if trace.path is None else trace.path.name,
         "warning": None if trace.complete else trace._describe_status(),
@@ -40,6 +40,7 @@ def contents(trace: Trace) -> dict[str, Any]:
 def _series(trace: Trace) -> list[Picture]:
     captions = {
         "cost": "Cost of each slot.",
+        "cost_with_fills": "The same, with cache fills priced as streams.",
         "served_share": "Share of each slot's requests that were served.",
         "power_w": "Transmit power of all APs.",
         "backhaul_mbps": "Streams that nodes fetched from the origin.",

@@ -1,49 +1,31 @@
-"""Recompute every slot of a trace from its stored arrays."""
+"""Score every slot again from its stored arrays."""
 
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from simstn.errors import InputError
 from simstn.trace import schema
+from simstn.trace.audit.messages import Messages
+from simstn.trace.audit.radio import RadioCheck
+from simstn.trace.audit.replica import Replica
 from simstn.trace.reader import Trace
 from simstn.trace.replay import CacheReplay, fixed_arrays, limits_in
 from simstn.trace.tables import blocks
 from simstn.world.scoring import TOLERANCE, score
 from simstn.world.slot import SlotProblem
 
-_SHOWN = 20
 
-
-@dataclass(frozen=True)
-class Audit:
-    """The result of an audit: the first mismatches, how many there are, and what was unchecked."""
-
-    slots: int
-    mismatches: list[str]
-    mismatch_count: int
-    unchecked: list[str]
-
-    @property
-    def passed(self) -> bool:
-        return not self.mismatch_count
-
-
-def audit(trace: Trace) -> Audit:
-    """Score each slot again, and check its limits, groups, caches and requests."""
-    shown, count = [], 0
-    for mismatch in (*_check_requests(trace), *_check_slots(trace)):
-        count += 1
-        shown += [mismatch] if count <= _SHOWN else []
-    missing = not all(path in trace for path in schema.LARGE)
-    unchecked = ["SINR, power and the power limits, as the trace has no channels and weights"]
-    return Audit(len(trace), shown, count, unchecked if missing else [])
-
-
-def _check_slots(trace: Trace) -> Iterator[str]:
+def check_slots(trace: Trace, replica: Replica, messages: Messages) -> Iterator[str]:
+    """Check each slot's channels, SINR, cost, limits, groups and caches."""
+    if not all(path in trace for path in schema.LARGE):
+        replica.unchecked.add(
+            "SINR, power, the power limits and the beam centres, as the trace has no channels "
+            "and weights"
+        )
+    replica.unchecked.add("the choice of serving satellites, round costs and wall-clock times")
+    radio = RadioCheck(trace, replica, messages)
     fixed, caches = fixed_arrays(trace), CacheReplay(trace)
     capacity = trace.read("network/node_capacity")
     names = [name for name in schema.columns(schema.SlotRow) if f"slots/{name}" in trace]
@@ -54,10 +36,11 @@ def _check_slots(trace: Trace) -> Iterator[str]:
         for place, slot in enumerate(block["row"]):
             row = {name: block[name][place] for name in names}
             held = caches.at(slot, row["satellite_id"])
+            faults = list(radio.check(slot, row))
             try:
-                faults = [*_check_score(row, fixed), *_check_groups(row, held, capacity)]
+                faults += [*_check_score(row, fixed), *_check_groups(row, held, capacity)]
             except InputError as error:
-                faults = [str(error)]
+                faults.append(str(error))
             yield from (f"slot {slot}: {fault}" for fault in faults)
 
 
@@ -112,16 +95,3 @@ def _check_groups(row: dict[str, Any], held: list[set[int]], capacity: Any) -> I
             :, node
         ].tolist():
             yield f"group_cached of node {node} disagrees with the recorded cache changes"
-
-
-def _check_requests(trace: Trace) -> Iterator[str]:
-    """Check that each user's served slots and served requests are as many."""
-    in_slots = sum(
-        block["served"].sum(axis=0) for block in blocks(trace, "slots", ["served"], 2000)
-    )
-    in_requests: Counter[int] = Counter()
-    for block in blocks(trace, "requests", ["user", "outcome"]):
-        in_requests.update(block["user"][block["outcome"] == b"served"].tolist())
-    for user, count in enumerate(np.ravel(in_slots)):
-        if count != in_requests[user]:
-            yield f"user {user} is served in {count} slots, but in {in_requests[user]} requests"

@@ -1,0 +1,518 @@
+"""Every scenario key has its documented effect.
+
+A case sets one key, observes a run or its world, and expects a value worked out by hand. Without
+the key, the observation must be another.
+"""
+
+import functools
+import itertools
+import warnings
+from datetime import UTC, datetime
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytest
+from sgp4.exporter import export_tle
+
+import simstn
+from simstn.actors.topology import Topology
+from simstn.scenario.explain import walk
+from simstn.world import geometry
+from simstn.world.randomness import stream
+from tests import support
+
+FILES = {
+    "sites.csv": "lat,lon,a,b\n10,20,30,40\n10,20.01,30,40.01\n10,20.02,30,40.02\n",
+    "log.csv": "time,url,user,c4,c5,c6\n0,x,p,0,y,p\n2,x,q,1,x,p\n4,y,p,3,x,q\n",
+    "dates.csv": "time,url\n01/02/2024,x\n02/02/2024,x\n",
+    "greek sites.csv": "πλάτος,lon\n10,20\n",
+    "greek log.csv": "time,σελίδα\n0,x\n1,x\n",
+}
+SMALL = {"time.slots": 2, "control.delivery": "mrt", "control.cache": "none"}
+
+
+class Subject:
+    """The world and the run of some keys, each made when first looked at."""
+
+    def __init__(self, changes):
+        self.scenario = simstn.Scenario().updated(SMALL | changes)
+
+    @functools.cached_property
+    def world(self):
+        return support.build_world(self.scenario)
+
+    @functools.cached_property
+    def trace(self):
+        return simstn.run(self.scenario)
+
+    @functools.cached_property
+    def views(self):
+        """What the delivery policy saw in each slot, and the cache policy in each period."""
+        idle, script = support.Idle(), support.Script()
+        self.trace = simstn.run(self.scenario, delivery=idle, cache=script)
+        return SimpleNamespace(slots=idle.views, periods=script.views)
+
+    def arrivals(self, name, slots=10):
+        demand = itertools.islice(support.build_world(self.scenario).demand, slots)
+        return [getattr(slot, name) for slot in demand]
+
+    def draw(self):
+        """Return the channels with a satellite 1,000 km over the centre."""
+        world = support.build_world(self.scenario)
+        overhead_m = geometry.ecef_of(world.area.normal) + 1e6 * world.area.normal
+        return world.channels.draw(world.layout.users(0), overhead_m[None])
+
+    def messages(self, kind):
+        return self.trace.messages().query(f"kind == '{kind}'")
+
+
+class Case(NamedTuple):
+    value: Any
+    observe: Any
+    expected: Any
+    context: dict = {}  # noqa: RUF012
+    rel: float = 1e-4
+
+
+def db(values):
+    return 10 * np.log10(values)
+
+
+def stored(path, *index):
+    return lambda s: s.trace.read(path)[index]
+
+
+def network(name):
+    return lambda s: getattr(s.world.network, name)
+
+
+def sky_db(s):
+    return db(abs(s.draw().true.on_axis[:, 0]) ** 2)
+
+
+def ground_db(s):
+    return db(s.draw().mean_gain[:, 1] / 2)
+
+
+def radius_km(s):
+    offsets_m = geometry.ecef_of(s.world.layout.user_starts) - geometry.ecef_of(s.world.area.normal)
+    return geometry.length(offsets_m).max() / 1000
+
+
+def places(name):
+    return lambda s: geometry.degrees_of(getattr(s.world.layout, name))
+
+
+def orbit_deg(element, index):
+    return lambda s: np.degrees(getattr(s.world.constellation.satrecs[index], element))
+
+
+def popularity(s):
+    return s.arrivals("popularity", 1)[0]
+
+
+def logged(name):
+    return lambda s: np.concatenate(s.arrivals(name))
+
+
+def share_down(element):
+    return lambda s: np.mean([s.world.faults.down(element, t) for t in np.arange(0, 4e4, 5)])
+
+
+def to_satellite(s):
+    (index,) = s.world.schedule.at(0)
+    return Topology(s.world).route(f"satellite_{s.world.constellation.ids[index]}", 0)
+
+
+def mesh_degree(s):
+    topology = Topology(s.world)
+    topology._over_mesh("satellite_1", 0)
+    return np.bincount(topology._pairs.ravel())[1:].min()
+
+
+def transit_s(kind, node="base_station_0"):
+    def observe(s):
+        rows = s.messages(kind)
+        row = rows[rows["source"].str.contains(node) | rows["destination"].str.contains(node)]
+        return (row["arrived_s"] - row["sent_s"]).iloc[0]
+
+    return observe
+
+
+def farthest_whale_km(s):
+    view = s.views.slots[0]
+    plan = simstn.DeliveryPlan([[0, 0]], [[0.1] * 8])  # The beam is far from the lone user.
+    offsets_deg = s.world.area.offsets_deg(simstn.steer_beams(view, plan, stream(0, "test")))
+    return 111 * abs(offsets_deg).max()
+
+
+def solved(s):
+    return s.views.slots[0].solve(support.random_slot(1))
+
+
+def solver_argument(name):
+    def observe(s):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("simstn.policies.views.solve_slot", lambda *_, **given: given)
+            return solved(s)[name]
+
+    return observe
+
+
+def site_cases(section, attribute):
+    file, first = {f"{section}.file": "sites.csv"}, lambda s: places(attribute)(s)[0]
+    greek = {f"{section}.file": "greek sites.csv", f"{section}.latitude_column": "πλάτος"}
+    return {
+        f"{section}.file": Case("sites.csv", first, [10, 20]),
+        f"{section}.latitude_column": Case("a", first, [30, 20], file),
+        f"{section}.longitude_column": Case("b", first, [10, 40], file),
+        f"{section}.encoding": Case("cp1253", first, [10, 20], greek),
+    }
+
+
+# One user on the centre: -145.489 dB from 1,000 km overhead, -132.441 dB from 707 m away.
+ONE = {"users.town": 1, "users.remote": 0, "users.town_radius_km": 0.0, "radio.shadowing_db": 0.0}
+CROWD = {
+    "users.town": 2000,
+    "users.remote": 0,
+    "users.town_radius_km": 0.0,
+    "control.history_slots": 10,
+}
+LONE = {"users.town": 0, "users.remote": 1, "satellite.beams": 1, "base_stations.count": 0}
+LOG, ORBITS = {"requests.file": "log.csv"}, {"constellation.file": "shell.tle"}
+POISSON = {"requests.arrivals": "poisson"}
+FAR = {"gateways.sites_deg": [[30.0, 135.0]]}
+UNHEARD = POISSON | {"backhaul.loss_probability": 1.0, "time.slots": 9}
+TAIL = 1 / np.arange(4, 11)
+
+CASES = {
+    "seed": Case(
+        5,
+        lambda s: s.arrivals("content")[0],
+        stream(5, "requests").choice(10, 12, p=[1 / 6] * 3 + [*TAIL / TAIL.sum() / 2]),
+    ),
+    "time.start": Case(
+        "2020-02-03T04:05:06Z", lambda s: s.trace.attributes["start"], "2020-02-03T04:05:06Z"
+    ),
+    "time.start_spread_s": Case(
+        1000.0,
+        lambda s: (s.world.constellation.start - datetime(2024, 1, 1, tzinfo=UTC)).total_seconds(),
+        1000 * stream(0, "start").random(),
+    ),
+    "time.slots": Case(3, lambda s: len(s.trace), 3),
+    "time.slot_s": Case(2.5, stored("slots/time_s"), [0, 2.5]),
+    "time.cache_period_slots": Case(
+        2, lambda s: [v.slot for v in s.views.periods], [0, 2, 4], {"time.slots": 5}
+    ),
+    "time.warmup_slots": Case(0, lambda s: s.trace.summary()["requests"], 24),
+    "time.report_deadline_s": Case(
+        0.03,
+        lambda s: s.messages("plan")["sent_s"].iloc[0],
+        0.03,
+        {"faults.outages": [{"node": "base_station_0", "start_s": 0, "duration_s": 9}]},
+    ),
+    "time.transmit_delay_s": Case(0.4, lambda s: s.trace.summary()["latency_s"], 1.4),
+    "area.latitude_deg": Case(-12.0, lambda s: places("user_starts")(s)[0], [-12, 86.6513], ONE),
+    "area.longitude_deg": Case(-12.0, lambda s: places("user_starts")(s)[0], [41.7642, -12], ONE),
+    "constellation.file": Case("three.tle", lambda s: s.world.constellation.ids, [1, 2, 3]),
+    "constellation.include": Case(
+        ["SAT 2"], lambda s: s.world.constellation.ids, [2], {"constellation.file": "three.tle"}
+    ),
+    "constellation.exclude": Case(
+        ["SAT 2"], lambda s: s.world.constellation.ids, [1, 3], {"constellation.file": "three.tle"}
+    ),
+    "constellation.planes": Case(12, orbit_deg("nodeo", 30), 30),
+    "constellation.satellites_per_plane": Case(12, orbit_deg("mo", 1), 30),
+    "constellation.altitude_km": Case(
+        600.0,
+        lambda s: geometry.length(s.world.constellation.positions_m(0)).mean(),
+        6978e3,
+        rel=1e-3,
+    ),
+    "constellation.inclination_deg": Case(70.0, orbit_deg("inclo", 5), 70),
+    "constellation.phasing": Case(5, orbit_deg("mo", 30), 5 * 360 / 600),
+    "constellation.pattern": Case("star", orbit_deg("nodeo", 30), 9),
+    "constellation.min_elevation_deg": Case(89.9, lambda s: s.world.schedule.at(0), [-1]),
+    "satellite.count": Case(2, stored("network/ap_node"), [0, 0, 1, 1, 2, 3, 4, 5]),
+    "satellite.beams": Case(3, stored("network/ap_node"), [0, 0, 0, 1, 2, 3, 4]),
+    "satellite.feeds": Case(
+        3, lambda s: np.bincount(s.world.network.antenna_ap), [3, 3, 2, 2, 2, 2]
+    ),
+    "satellite.power_dbm": Case(
+        40.0, lambda s: s.views.slots[0].problem().node_power_w, [10] + [19.953] * 4
+    ),
+    "satellite.beam_power_dbm": Case(
+        30.0, lambda s: s.views.slots[0].problem().ap_power_w, [1, 1] + [19.953] * 4
+    ),
+    "satellite.gain_dbi": Case(25.0, sky_db, [-139.489], ONE),
+    # 1,000 km up, a point 0.7907 degrees of arc away on the equator is 5.026 degrees off the axis.
+    "satellite.half_angle_deg": Case(
+        5.026,
+        lambda s: abs(s.draw().true.beams([[0, 0.7907]] * 2) / s.draw().true.on_axis)[0] ** 2,
+        [0.5, 0.5],
+        ONE | {"area": {"latitude_deg": 0.0, "longitude_deg": 0.0}},
+        1e-2,
+    ),
+    "satellite.steering_km": Case(10.0, farthest_whale_km, 10, LONE),
+    "satellite.cache_share": Case(0.55, lambda s: s.views.periods[0].capacity, [5, 1, 1, 1, 1]),
+    "satellite.backhaul_mbps": Case(
+        7.0, lambda s: s.views.slots[0].problem().node_backhaul_mbps, [7, 20, 20, 20, 20]
+    ),
+    "satellite.handover": Case(
+        "cold",
+        lambda s: s.messages("handover_fill")["slot"].unique(),
+        [10],
+        {"time": {"slot_s": 10.0}, "time.slots": 11, "control.cache": "pac"},
+    ),
+    **site_cases("base_stations", "base_stations"),
+    "base_stations.count": Case(2, stored("network/ap_node"), [0, 0, 1, 2]),
+    "base_stations.antennas": Case(
+        3, lambda s: np.bincount(s.world.network.antenna_ap), [8, 8, 3, 3, 3, 3]
+    ),
+    "base_stations.pitch_km": Case(2 * 0.5**0.5, ground_db, [-138.1], ONE),
+    "base_stations.power_dbm": Case(
+        30.0,
+        lambda s: [*network("ap_power_w")(s), *network("node_power_w")(s)],
+        [31.623] * 2 + [1] * 4 + [39.811] + [1] * 4,
+    ),
+    "base_stations.gain_dbi": Case(13.0, ground_db, [-129.441], ONE),
+    "base_stations.cache_share": Case(0.39, lambda s: s.views.periods[0].capacity, [2, 3, 3, 3, 3]),
+    "base_stations.backhaul_mbps": Case(
+        2.0, transit_s("fill"), 2.01, {"time.slots": 3, "control.cache": "pac"}
+    ),
+    **site_cases("users", "user_starts"),
+    "users.count": Case(
+        1, lambda s: places("user_starts")(s).ravel(), [10, 20.01], {"users.file": "sites.csv"}
+    ),
+    "users.town": Case(4, lambda s: len(s.world.layout.user_starts), 7),
+    "users.remote": Case(4, lambda s: len(s.world.layout.user_starts), 13),
+    "users.town_radius_km": Case(30.0, radius_km, 30, CROWD, 1e-2),
+    "users.remote_radius_km": Case(30.0, radius_km, 30, {"users.remote": 1000}, 1e-2),
+    "users.gain_dbi": Case(6.0, lambda s: [*sky_db(s), *ground_db(s)], [-139.489, -132.441], ONE),
+    "users.speed_m_per_s": Case(
+        3.0,
+        lambda s: np.median(geometry.length(np.diff(s.trace.read("slots/user_ecef_m"), axis=0))),
+        3,
+        rel=1e-2,
+    ),
+    **site_cases("gateways", "gateways"),
+    "gateways.sites_deg": Case(
+        [[1, 2], [3, 4]], lambda s: places("gateways")(s).ravel(), [1, 2, 3, 4]
+    ),
+    "gateways.min_elevation_deg": Case(90.0, lambda s: to_satellite(s) is None, True),
+    "radio.carrier_ghz": Case(40.0, sky_db, [-165.489], ONE),
+    "radio.bandwidth_mhz": Case(
+        1.0, lambda s: [db(network("noise_w")(s)), network("sinr_target")(s)[0]], [-144, 15]
+    ),
+    "radio.noise_dbm_per_hz": Case(-170.0, lambda s: db(network("noise_w")(s)), -130),
+    "radio.path_loss_db": Case(140.1, ground_db, [-124.441], ONE),
+    "radio.path_loss_slope_db": Case(20.0, ground_db, [-135.090], ONE),
+    "radio.min_distance_m": Case(1000.0, ground_db, [-138.1], ONE),
+    "radio.shadowing_db": Case(3.0, lambda s: ground_db(s).std(), 3, CROWD, 0.05),
+    # The power of a Rician link of unit mean has the variance (2 K + 1) / (K + 1)^2.
+    "radio.rician_k_db": Case(
+        10.0, lambda s: (10 ** ((sky_db(s) + 145.489) / 10)).var(), 21 / 121, CROWD, 0.1
+    ),
+    "radio.rain_median_db": Case(4.0, lambda s: np.median(-145.489 - sky_db(s)), 4, CROWD, 0.05),
+    "radio.rain_spread": Case(
+        0.2,
+        lambda s: np.log(-145.489 - sky_db(s)).std(),
+        0.2,
+        CROWD | {"radio.rain_median_db": 4.0},
+        0.05,
+    ),
+    "radio.estimate_error_db": Case(
+        -10.0,
+        lambda s: reported_error(s),
+        [0.1, 0.1],
+        CROWD | {"users.town": 400, "radio.shadowing_db": 0.0},
+        0.15,
+    ),
+    "content.items": Case(
+        40, lambda s: [len(popularity(s)), *network("capacity")(s)], [40, 8, 4, 4, 4, 4]
+    ),
+    "content.rate_mbps": Case(
+        [10.0, 20.0] * 5,
+        lambda s: [*network("sinr_target")(s)[:2], *network("rate_mbps")(s)[:2]],
+        [1, 3, 10, 20],
+    ),
+    "content.head_share": Case(0.5, lambda s: popularity(s)[:5], [0.1] * 5),
+    "content.head_request_share": Case(0.9, lambda s: popularity(s)[:3], [0.3] * 3),
+    "content.zipf_exponent": Case(2.0, lambda s: popularity(s)[3] / popularity(s)[7], 4),
+    "content.drift_swaps_per_slot": Case(
+        3.0,
+        lambda s: np.count_nonzero(np.diff(s.arrivals("popularity", 400), axis=0)) / 399,
+        2 * 3,
+        {"content.items": 1000, "content.head_share": 0.0},
+        0.1,
+    ),
+    "content.shuffle_period_slots": Case(
+        4, lambda s: np.diff(s.arrivals("popularity"), axis=0).any(axis=1).nonzero()[0] + 1, [4, 8]
+    ),
+    "requests.arrivals": Case(
+        "poisson", lambda s: np.mean([*map(len, s.arrivals("user", 500))]), 6, rel=0.05
+    ),
+    "requests.rate_per_s": Case(
+        2.0,
+        lambda s: np.mean([*map(len, s.arrivals("user", 200))]),
+        2 * 12 * 3,
+        POISSON | {"time.slot_s": 3.0},
+        0.05,
+    ),
+    "requests.patience_s": Case(2.0, lambda s: s.trace.requests()["attempts"].max(), 2, UNHEARD),
+    "requests.file": Case("log.csv", logged("content"), [0, 0, 1], {"time.slots": 9}),
+    "requests.speedup": Case(4.0, logged("time_s"), [0, 0.5, 1], LOG),
+    "requests.skip_s": Case(1.5, logged("time_s"), [0.5, 2.5], LOG | {"time.slots": 9}),
+    "requests.time_column": Case("c4", logged("time_s"), [0, 1, 3], LOG | {"time.slots": 9}),
+    "requests.content_column": Case("c5", logged("content"), [1, 0, 0], LOG | {"time.slots": 9}),
+    "requests.user_column": Case("c6", logged("user"), [0, 0, 1], LOG | {"time.slots": 9}),
+    "requests.time_format": Case(
+        "%d/%m/%Y",
+        logged("time_s"),
+        [0, 1],
+        {"requests.file": "dates.csv", "requests.speedup": 86_400.0},
+    ),
+    "requests.encoding": Case(
+        "cp1253",
+        logged("time_s"),
+        [0, 1],
+        {"requests.file": "greek log.csv", "requests.content_column": "σελίδα"},
+    ),
+    # An empty placement is 32 bytes.
+    "backhaul.terrestrial_delay_s": Case(0.02, transit_s("placement"), 0.02 + 32 * 8 / 2e6),
+    "backhaul.loss_probability": Case(
+        0.3,
+        lambda s: (s.trace.messages()["outcome"] == "lost").mean(),
+        0.3,
+        {"time.slots": 25},
+        0.2,
+    ),
+    "backhaul.control_mbps": Case(0.5, transit_s("placement"), 0.01 + 32 * 8 / 0.5e6),
+    "backhaul.trunk_mbps": Case(
+        0.1,
+        lambda s: transit_s("placement", "satellite")(s) - sum(to_satellite(s).delays_s),
+        32 * 8 / 2e6 + 2 * 32 * 8 / 0.1e6,
+    ),
+    "backhaul.inter_satellite_links": Case(False, lambda s: to_satellite(s) is None, True, FAR),
+    "backhaul.neighbours": Case(7, mesh_degree, 7, FAR | ORBITS),
+    "backhaul.control_relay": Case(
+        True,
+        lambda s: s.trace.summary()["satellite_slots"],
+        {"cache_only": 1},
+        FAR | {"backhaul.inter_satellite_links": False},
+    ),
+    "faults.outages": Case(
+        [{"node": "base_station_2", "start_s": 1, "duration_s": 1}],
+        stored("slots/node_state", slice(None), 3),
+        [0, 4],
+    ),
+    "faults.node_uptime_s": Case(30.0, share_down("gateway_0"), 10 / 40, rel=0.1),
+    "faults.link_uptime_s": Case(30.0, share_down("gateway_0 - origin"), 10 / 40, rel=0.1),
+    "faults.repair_s": Case(
+        30.0, share_down("gateway_0"), 30 / 60, {"faults.node_uptime_s": 30.0}, 0.1
+    ),
+    "control.scheme": Case(
+        "ucd",
+        stored("slots/user_group", 0),
+        range(12),
+        {"control.delivery": None, "control.effort": 0.0},
+    ),
+    "control.delivery": Case(
+        "fbd", lambda s: np.ptp(s.trace.read("slots/beam_center_deg"), axis=1).max(), 0
+    ),
+    "control.cache": Case("pac", lambda s: len(s.trace.table("caches")), 6),
+    "control.solver": Case(
+        "cvxpy", lambda s: s.views.slots[0].solve(support.slot([[0]], [0])).method, "cvxpy"
+    ),
+    "control.rho": Case(
+        3.0, lambda s: ((t := s.trace.slots())["cost"] - t["power_w"]) / t["backhaul_mbps"], [3, 3]
+    ),
+    "control.effort": Case(7.0, solver_argument("effort"), 7),
+    "control.time_limit_s": Case(7.0, solver_argument("time_limit_s"), 7),
+    "control.planning_s": Case(
+        0.02,
+        lambda s: s.messages("plan")["sent_s"].min() - s.messages("report")["arrived_s"][:5].max(),
+        0.02,
+    ),
+    "control.margin_db": Case(
+        3.0, lambda s: db(s.trace.read("slots/sinr")[0] / (2**0.4 - 1)), [3], ONE
+    ),
+    "control.history_slots": Case(
+        3, lambda s: [p.slot for p in s.views.periods[-1].history], [7, 8, 9], {"time.slots": 11}
+    ),
+    "control.delivery_options": Case(
+        {"rounds": 7},
+        lambda s: s.trace.table("rounds")["round"].max(),
+        7,
+        ONE | {"control.delivery": "paper"},
+    ),
+    "control.cache_options": Case(
+        {"slots": 1},
+        lambda s: s.trace.table("caches")["content"].nunique(),
+        1,
+        ONE | {"control.cache": "paper", "time.slots": 12},
+    ),
+    "trace.channels": Case(False, lambda s: "slots/channel" in s.trace, False),
+}
+
+
+def reported_error(subject):
+    """Return the variance of what the controller is told, over the mean gain: sky, then ground."""
+    view, trace = subject.views.slots[0], subject.trace
+    true, told = (
+        trace.read("slots/channel")[0],
+        view.problem(trace.read("slots/beam_center_deg")[0]).channel,
+    )
+    return [
+        (abs(told - true)[:, part] ** 2).mean() / (abs(true[:, part]) ** 2).mean()
+        for part in (slice(16), slice(16, None))
+    ]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    for name, text in FILES.items():
+        (folder / name).write_text(text, encoding="cp1253")
+    lines = []
+    for number, satrec in enumerate(support.world().constellation.satrecs, 1):
+        satrec.classification, satrec.intldesg = "U", ""
+        lines += [f"SAT {number}", *export_tle(satrec)]
+    (folder / "shell.tle").write_text("\n".join(lines))
+    (folder / "three.tle").write_text("\n".join(lines[:9]))
+    return folder
+
+
+def test_there_is_a_case_for_every_key():
+    keys = {name for name, _ in walk(simstn.Scenario) if name.count(".") == 1}
+    assert CASES.keys() == keys | {"seed"}
+
+
+@pytest.mark.parametrize("key", CASES)
+def test_the_key_has_its_effect(key, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    case = CASES[key]
+
+    def observed(changes):
+        with warnings.catch_warnings(action="ignore"):
+            found = case.observe(Subject(changes))
+        return found if isinstance(found, str | dict | bool) else np.ravel(found).tolist()
+
+    exact = isinstance(case.expected, str | dict | bool)
+    expected = (
+        case.expected
+        if exact
+        else pytest.approx(np.ravel(case.expected).tolist(), rel=case.rel, abs=1e-9)
+    )
+    assert observed(case.context | {key: case.value}) == expected
+    try:
+        assert observed(case.context) != expected
+    except simstn.InputError:
+        assert key.endswith(("encoding", "time_format"))  # The file is refused without it.
+
+
+def test_the_default_power_limits_are_the_papers():
+    limits = support.world().network
+    assert limits.node_power_w == pytest.approx([39.811] + [19.953] * 4, rel=1e-4)
+    assert limits.ap_power_w == pytest.approx([31.623] * 2 + [19.953] * 4, rel=1e-4)

@@ -1,0 +1,90 @@
+"""Each figure of the summary, against plain loops over the tables."""
+
+import numpy as np
+import pytest
+
+import simstn
+from tests import support
+from tests.support import QUICK, Script
+
+
+@support.rough
+def test_every_figure_follows_from_the_tables():
+    changes = {"time.slot_s": 10.0, "time.warmup_slots": 10, "backhaul.loss_probability": 0.1}
+    changes |= {"requests": {"arrivals": "poisson", "rate_per_s": 0.12, "patience_s": 25.0}}
+    changes |= {"faults.outages": [{"node": "serving_0", "start_s": 120, "duration_s": 30}]}
+    trace = support.run(25, QUICK | changes | {"control.rho": 2.0}, cache="lru")
+    slots, data = trace.slots()[10:], trace.to_xarray().sel(slot=slice(10, None))
+    requests, messages = (
+        table.query("slot >= 10") for table in (trace.requests(), trace.messages())
+    )
+    fills = messages.query("kind.str.endswith('fill') and outcome == 'arrived'")
+    free = 0
+    for slot, user in np.argwhere(data["served"].values):
+        group = data["user_group"].values[slot, user]
+        nodes = data["ap_node"].values[data["group_sent"].values[slot, group]]
+        free += data["group_cached"].values[slot, group, nodes].all()
+    handovers = trace.table("handovers").query("slot >= 10")
+    newcomers = [f"satellite_{number}" for number in handovers["to_id"]]  # noqa: F841
+    taken_over = trace.messages().query(
+        "kind == 'handover_fill' and outcome == 'arrived' and destination in @newcomers"
+    )
+    states = slots["satellite_state"].value_counts().to_dict()
+    summary = trace.summary()
+    assert (
+        summary.pop("unserved") == requests.query("reason != ''")["reason"].value_counts().to_dict()
+    )
+    assert summary.pop("satellite_slots") == states and len(states) > 1
+    assert summary == pytest.approx(
+        {
+            "slots": 25,
+            "cost": slots["power_w"].mean() + 2 * slots["backhaul_mbps"].mean(),
+            "power_w": float((abs(data["beamformer"]) ** 2).sum()) / 15,
+            "backhaul_mbps": 4 * (slots["pairs_sent"] - slots["pairs_cached"]).mean(),
+            "served_share": (requests["outcome"] == "served").mean(),
+            "cache_hit_share": slots["pairs_cached"].sum() / slots["pairs_sent"].sum(),
+            "latency_s": requests["latency_s"].mean(),
+            "fill_mbps": 40 * len(fills) / 150,
+            "handovers": len(handovers),
+            "handover_fill_mbit": 40 * len(taken_over),
+            "requests": len(requests),
+            "pending": (requests["outcome"] == "pending").sum(),
+            "messages_lost": messages["outcome"].isin(["lost", "outage", "no_route"]).sum(),
+            "warmup_slots": 10,
+            "status": "complete",
+            "trace": None,
+            "cost_with_fills": slots["cost"].mean() + 2 * 40 * len(fills) / 150,
+            "served_from_cache_share": free / slots["served"].sum(),
+        }
+    )
+    assert all(value for key, value in summary.items() if key != "trace")
+
+
+def test_caches_that_save_nothing_serve_nobody():
+    remote = {"users.town": 0, "satellite.cache_share": 0.0, "control.effort": 0.1}
+    summary = support.run(8, remote | {"control.scheme": "pac"}).summary()
+    assert summary["served_from_cache_share"] == 0 < summary["cache_hit_share"]
+
+
+def test_a_request_is_from_a_cache_just_when_its_content_is():
+    changes = {
+        "base_stations.count": 0,
+        "users.town": 3,
+        "users.remote": 0,
+        "control.delivery": "mrt",
+    }
+    trace = support.run(12, changes, cache=Script({0: [0, 2]}))
+    assert trace.summary()["served_share"] == 1
+    assert (
+        trace.summary()["served_from_cache_share"]
+        == np.isin(trace.read("slots/request")[6:], [0, 2]).mean()
+    )
+
+
+def test_a_run_that_stopped_in_its_warm_up_counts_its_second_half():
+    with simstn.Simulation(support.scenario(100, QUICK)) as simulation:
+        nothing, trace = simulation.trace().summary(), simulation.run(until=5.05)
+    assert (nothing["slots"], nothing["cost"], nothing["cost_with_fills"]) == (0, None, None)
+    summary = simulation.trace().summary()
+    assert (summary["warmup_slots"], summary["requests"]) == (2, 36)
+    assert summary["cost"] == pytest.approx(trace.read("slots/cost")[2:].mean())
