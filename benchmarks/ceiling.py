@@ -27,6 +27,20 @@ class Rehearsal:
         return self.slots[-1][1]
 
 
+class AfterWarmup:
+    """Delivers as `priced` does, but idles in the warm-up, in which there is nothing to learn."""
+
+    def __init__(self, warmup_slots: int, starts: int = 1) -> None:
+        self.warmup_slots, self.starts = warmup_slots, starts
+
+    def plan(self, view: simstn.DeliveryView) -> simstn.DeliveryPlan:
+        if view.slot >= self.warmup_slots - 1:
+            return PricedDelivery(self.starts).plan(view)
+        problem = view.problem()
+        silence = np.zeros((len(problem.group_content), len(problem.antenna_ap)))
+        return simstn.DeliveryPlan(view.kmeans_deg, silence)
+
+
 class Schedule:
     """A cache policy that was written in advance, for the periods after the warm-up.
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 import simstn
-from benchmarks.ceiling import Rehearsal, Schedule, best_placements
+from benchmarks.ceiling import AfterWarmup, Rehearsal, Schedule, best_placements
 from benchmarks.harness import table
 from simstn.study.statistics import mean_and_interval
 
@@ -21,12 +21,8 @@ CHANGING: dict[str, dict[str, Any]] = {
     "Shares 0.3; popularity jumps every 40 slots": LARGER | {"content.shuffle_period_slots": 40},
     "Shares 0.3; one swap of ranks per slot": LARGER | {"content.drift_swaps_per_slot": 1.0},
 }
-THOROUGH = {
-    "control.delivery": "priced",
-    "control.delivery_options.starts": 8,
-    "control.effort": 4.0,
-}
-CEILINGS = ("Best fixed placement", "Clairvoyant")
+# Name: whether one placement has to last, the beam starts, and the solver's effort.
+CEILINGS = {"Best fixed placement": (True, 1, 1.0), "Clairvoyant": (False, 8, 4.0)}
 
 
 def one_seed(setting: str, seed: int) -> list[dict[str, Any]]:
@@ -44,12 +40,10 @@ def one_seed(setting: str, seed: int) -> list[dict[str, Any]]:
 
     rehearsal = Rehearsal()
     runs = [run("paper", {}), run("priced", {}, delivery=rehearsal, cache="priced")]
-    if setting in STEADY:
-        fixed, changing = (
-            best_placements(rehearsal.slots, scenario, fixed) for fixed in (True, False)
-        )
-        runs.append(run(CEILINGS[0], {"control.delivery": "priced"}, cache=Schedule(fixed)))
-        runs.append(run(CEILINGS[1], THOROUGH, cache=Schedule(changing)))
+    for name, (fixed, starts, effort) in CEILINGS.items() if setting in STEADY else ():
+        delivery = AfterWarmup(scenario.time.warmup(), starts)
+        cache = Schedule(best_placements(rehearsal.slots, scenario, fixed))
+        runs.append(run(name, {"control.effort": effort}, delivery=delivery, cache=cache))
     return runs
 
 
@@ -68,13 +62,14 @@ def rows(seeds: range) -> Iterator[list[str]]:
         schemes = {str(name): some for name, some in runs.groupby("scheme", sort=False)}
         for name, some in schemes.items():
             rival = "priced" if name in CEILINGS else "paper"
+            time_ratio = some["cpu_s"].sum() / schemes["paper"]["cpu_s"].sum()
             yield [
                 setting if name == "paper" else "",
                 name if name in CEILINGS else f"`{name}`",
                 *(f"{some[metric].mean():.2f}" for metric in ("cost", "cost_with_fills")),
                 f"{some['served_share'].mean():.2%}",
                 *(["", "", ""] if name == rival else [f"`{rival}`", *below(some, schemes[rival])]),
-                f"{some['cpu_s'].sum() / schemes['paper']['cpu_s'].sum():.2f}",
+                f"{time_ratio:.2f}" if name == "priced" else "",
             ]
 
 

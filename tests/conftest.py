@@ -4,11 +4,17 @@ import os
 import pytest
 
 import simstn
+from tests import forking
 
 gc.set_threshold(100_000)  # as the command line does
-os.environ["OPENBLAS_NUM_THREADS"] = (
-    "1"  # Child processes then start no threads that they never use.
-)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Child processes then start no idle threads.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each of them compiles simstn again.
+os.environ["DASK_DISTRIBUTED__WORKER__MULTIPROCESSING_METHOD"] = forking.METHOD
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _fork_server():
+    forking.prepare()
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Run the command line in a process of its own, without paying for the imports every time."""
+"""Start the command line, and Dask's workers, without paying for the imports every time."""
 
 import multiprocessing
 import os
@@ -9,18 +9,19 @@ from pathlib import Path
 
 from simstn.cli import main
 
-_CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
-_CONTEXT = multiprocessing.get_context("forkserver" if _CAN_FORK else "spawn")
-_PRELOADED = [
-    "simstn.cli.running",
-    "simstn.cli.sweeping",
-    "simstn.study.report",
-    "simstn.optim.native.solver",
-]
-if _CAN_FORK:
-    _CONTEXT.set_forkserver_preload(
-        [*_PRELOADED, "scipy.optimize", "scipy.linalg", "rich.progress"]
-    )
+METHOD = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
+_CONTEXT = multiprocessing.get_context(METHOD)
+_SIMSTN = ["cli.running", "cli.sweeping", "study.report", "optim.native.solver", "trace.summary"]
+_LIBRARIES = ["scipy.optimize", "scipy.linalg", "rich.progress", "numba.np.arraymath"]
+
+
+def prepare():
+    """Begin the imports, in the process from which all others are forked."""
+    if METHOD == "forkserver":
+        from multiprocessing import forkserver
+
+        _CONTEXT.set_forkserver_preload([f"simstn.{name}" for name in _SIMSTN] + _LIBRARIES)
+        forkserver.ensure_running()
 
 
 def cli(*arguments, cwd):

@@ -7,7 +7,6 @@ page run as one script, and `sh` blocks line by line. `bash` blocks install or n
 import re
 import runpy
 import shlex
-import subprocess
 import sys
 import tomllib
 
@@ -59,10 +58,10 @@ def test_tables_are_current_and_links_lead_somewhere(page):
             ]
 
 
-def test_the_scripted_run_watches_and_plots(tmp_path):
-    script = ROOT / "runs" / "watch_backhaul.py"
-    printed = subprocess.check_output([sys.executable, script, tmp_path / "plot.png"], text=True)
-    assert re.findall(r"(\d+) s:", printed) == ["30", "60", "90"]
+def test_the_scripted_run_watches_and_plots(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["watch_backhaul.py", str(tmp_path / "plot.png")])
+    runpy.run_path(str(ROOT / "runs" / "watch_backhaul.py"), run_name="__main__")
+    assert re.findall(r"(\d+) s:", capsys.readouterr().out) == ["30", "60", "90"]
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -1,5 +1,7 @@
 """Lay the schema out in an HDF5 file, and append rows to it."""
 
+import functools
+import io
 import math
 from typing import Any
 
@@ -9,32 +11,46 @@ import numpy as np
 from simstn._version import __version__
 from simstn.trace import schema
 from simstn.trace.header import Header
+from simstn.trace.journal import PagedFile
 
 _CHUNK_BYTES = 2**16
 
 
-def create(file: h5py.File, header: Header) -> dict[str, list[Any]]:
-    """Write the header. Return each table's scale, then its columns (None where omitted)."""
+def create(pages: PagedFile, header: Header) -> tuple[h5py.File, dict[str, list[Any]]]:
+    """Write the header. Return the file, and each table's scale and columns (None if omitted)."""
+    pages.write(_empty_file(tuple(header.axis_sizes.items()), header.omitted))
+    # Without a chunk cache: chunks are written once or twice, and caches would only grow.
+    file = h5py.File(pages, "r+", rdcc_nbytes=0)
     file.attrs.update(format=schema.FORMAT, format_version=schema.FORMAT_VERSION)
     file.attrs.update(header.attributes, simstn_version=__version__, status="unfinished")
     file.attrs["stop_reason"] = "it is still running, or was killed, or ran out of disk"
-    scales = {axis: _scale(file, axis, size) for axis, size in header.axis_sizes.items()}
-    for name, column in schema.columns(schema.NetworkRecord).items():
-        data = np.asarray(getattr(header.network, name), dtype=column.dtype)
-        packing = _packing(data.shape, data.itemsize) if data.ndim and data.size else {}
-        dataset = file.create_dataset(f"network/{name}", data=data, **packing)
-        _describe(dataset, column, [scales[axis] for axis in column.axes.split()])
-    tables: dict[str, list[Any]] = {}
-    for table, (row, axis) in schema.TABLES.items():
-        tables[table] = [_scale(file, axis, None)]
-        for name, column in schema.columns(row).items():
-            dataset = None
-            if f"{table}/{name}" not in header.omitted:
-                others = [scales[other] for other in column.axes.split()]
-                dataset = _growing(file, f"{table}/{name}", column.dtype, [*map(len, others)])
-                _describe(dataset, column, [tables[table][0], *others])
-            tables[table].append(dataset)
-    return tables
+    for name, values in header.network._asdict().items():
+        file[f"network/{name}"][...] = values
+    return file, {
+        table: [file[f"axes/{axis}"], *map(file[table].get, schema.columns(row))]
+        for table, (row, axis) in schema.TABLES.items()
+    }
+
+
+@functools.lru_cache(maxsize=8)
+def _empty_file(axis_sizes: tuple[tuple[str, int], ...], omitted: tuple[str, ...]) -> bytes:
+    """Lay out every dataset. That takes as long as several slots, so runs of one size share it."""
+    with h5py.File(image := io.BytesIO(), "w") as file:
+        scales = {axis: _scale(file, axis, size) for axis, size in axis_sizes}
+        for name, column in schema.columns(schema.NetworkRecord).items():
+            axes = [scales[axis] for axis in column.axes.split()]
+            shape, itemsize = tuple(map(len, axes)), np.dtype(column.dtype).itemsize
+            packing = _packing(shape, itemsize) if shape and all(shape) else {}
+            dataset = file.create_dataset(f"network/{name}", shape, column.dtype, **packing)
+            _describe(dataset, column, axes)
+        for table, (row, axis) in schema.TABLES.items():
+            rows = _scale(file, axis, None)
+            for name, column in schema.columns(row).items():
+                if f"{table}/{name}" not in omitted:
+                    axes = [scales[other] for other in column.axes.split()]
+                    dataset = _growing(file, f"{table}/{name}", column.dtype, [*map(len, axes)])
+                    _describe(dataset, column, [rows, *axes])
+    return image.getvalue()
 
 
 def _packing(shape: tuple[int, ...], itemsize: int) -> dict[str, Any]:

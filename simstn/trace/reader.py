@@ -181,21 +181,22 @@ class Trace:
 
 
 def _check_datasets(file: h5py.File) -> set[str]:
-    """Return the datasets present; raise ValueError unless they are all there, in good shape."""
+    """Return the datasets present; raise ValueError unless they are all there, in good shape.
+
+    h5py's low-level interface does this several times as fast as its objects.
+    """
     sizes = {axis: len(scale) for axis, scale in file["axes"].items()}
-    found = set()
+    links, found = file.id.links, set()
     for group, (row, axis) in {"network": (schema.NetworkRecord, ""), **schema.TABLES}.items():
-        members = file[group]
         for name, column in schema.columns(row).items():
-            path, link = f"{group}/{name}", members.get(name, getlink=True)
-            if link is None and path in schema.LARGE:
+            path = f"{group}/{name}"
+            exists = links.exists(path.encode())
+            if not exists and path in schema.LARGE:
                 continue
-            if not isinstance(link, h5py.HardLink):
+            if not exists or links.get_info(path.encode()).type != h5py.h5l.TYPE_HARD:
                 raise ValueError(f"{path} is missing")
-            shape, dataset = (
-                tuple(sizes[name] for name in f"{axis} {column.axes}".split()),
-                members[name],
-            )
+            dataset = h5py.h5d.open(file.id, path.encode())
+            shape = tuple(sizes[name] for name in f"{axis} {column.axes}".split())
             if dataset.shape != shape or dataset.dtype.kind != np.dtype(column.dtype).kind:
                 raise ValueError(f"{path} has the wrong shape or type")
             found.add(path)

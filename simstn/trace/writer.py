@@ -6,8 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import h5py
-
 from simstn.errors import InputError
 from simstn.outputs import Claim, check_output, explaining_write_errors, replacing
 from simstn.trace import datasets, schema
@@ -78,9 +76,7 @@ class TraceWriter:
             self._close(stop_reason)
 
     def _create(self, header: Header) -> None:
-        # Without a chunk cache: chunks are written once or twice, and caches would only grow.
-        self._file = h5py.File(self._pages, "w", rdcc_nbytes=0)
-        self._tables = datasets.create(self._file, header)
+        self._file, self._tables = datasets.create(self._pages, header)
 
     def _save_quietly(self) -> None:
         try:

@@ -212,7 +212,7 @@ def test_more_effort_costs_less_and_clusters_are_obeyed():
         solve_slot(problems[0], method="gurobbi")
 
 
-def test_compiled_kernels_agree_with_the_same_code_interpreted():
+def test_compiled_kernels_agree_with_the_same_code_interpreted(capsys):
     script = """
 from tests.support import run
 options = {"control": {"delivery_options": {"whales": 8, "iterations": 12}, "effort": 0.1}}
@@ -221,13 +221,12 @@ trace = run(2, options | small, cache="priced")
 for name in ("slots/cost", "slots/beam_center_deg", "caches/content"):
     print(*trace.read(name).ravel())
 """
-    compiled, interpreted = (
-        subprocess.check_output(
-            [sys.executable, "-c", script],
-            cwd=support.ROOT,
-            env=os.environ | {"NUMBA_DISABLE_JIT": off},
-        )
-        for off in "01"
+    exec(script, {})
+    compiled = capsys.readouterr().out
+    interpreted = subprocess.check_output(
+        [sys.executable, "-c", script],
+        cwd=support.ROOT,
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
     )
     assert np.array(compiled.split(), float) == pytest.approx(
         np.array(interpreted.split(), float), rel=1e-5

@@ -133,6 +133,7 @@ def test_priced_beats_paper():
         "base_stations.cache_share": 0.3,
         "time.warmup_slots": 30,
         "seed": 77,
+        "control.effort": 0.1,
     }
     paper, priced = (
         support.run(80, changes | {"control.scheme": name}).summary()

@@ -7,6 +7,7 @@ import pytest
 
 import simstn
 from simstn import DeliveryPlan, InputError, PolicyError
+from simstn.policies import registry
 from tests import support
 
 SOURCE = """
@@ -197,10 +198,14 @@ def test_the_example_controllers_hold_and_beat_a_baseline(kind, name, rival):
     assert "simstn." not in [
         line[5:12] for line in path.with_name(name.split(":")[0]).read_text().splitlines()
     ]
-    simstn.check_policy(**{"delivery": "mrt", kind: str(path)})
-    changes = {"control.effort": 0.1, "control.cache": "pac", "time.warmup_slots": 30}
+    policy = registry.find_class(kind, str(path))
+    brief = policy(trials=2) if name.startswith("learning") else policy
+    simstn.check_policy(**{"delivery": "mrt", kind: brief})
+    changes = {"control.effort": 0.0, "control.cache": "pac", "time.warmup_slots": 30}
+    changes |= {"control.delivery_options.rounds": 1} if kind == "cache" else {}
     ours, theirs = (
-        support.run(70, changes, **{kind: policy}).summary() for policy in (str(path), rival)
+        support.run(70 if kind == "cache" else 40, changes, **{kind: policy}).summary()
+        for policy in (str(path), rival)
     )
     assert ours["cost"] < theirs["cost"]
     assert ours["served_share"] >= theirs["served_share"]

@@ -108,10 +108,11 @@ def test_a_script_needs_no_main_guard_and_a_fatal_run_stops_no_others(folder):
         "import simstn\nprint(*simstn.sweep('study.toml', 'out', workers=1).runs()['status'])"
     )
     patience = {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
+    as_for_users = {"DASK_DISTRIBUTED__WORKER__MULTIPROCESSING_METHOD": "spawn"}
     done = subprocess.run(
         [sys.executable, "script.py"],
         cwd=folder,
-        env=os.environ | patience,
+        env=os.environ | patience | as_for_users,
         capture_output=True,
         text=True,
         timeout=200,

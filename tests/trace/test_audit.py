@@ -31,6 +31,11 @@ def rough(tmp_path_factory):
     return trace
 
 
+@pytest.fixture(scope="module")
+def short(tmp_path_factory):
+    return support.run(13, output=tmp_path_factory.mktemp("short") / "short.h5")
+
+
 def audit_altered(trace, folder, alter):
     path = Path(shutil.copy(trace.path, folder / "altered.h5"))
     with h5py.File(path, "r+") as file:
@@ -163,16 +168,16 @@ def test_true_traces_pass_and_what_is_not_checked_is_listed(default_trace, rough
         ("user_group", lambda values: values + 50),
     ],
 )
-def test_one_altered_number_is_found_in_its_slot(default_trace, tmp_path, path, alter):
+def test_one_altered_number_is_found_in_its_slot(short, tmp_path, path, alter):
     def alter_one(file):
-        row = np.array(file[f"slots/{path}"][57])
+        row = np.array(file[f"slots/{path}"][11])
         place = abs(row).argmax()
         row.flat[place] = alter(row.flat[place])
-        file[f"slots/{path}"][57] = row
+        file[f"slots/{path}"][11] = row
 
-    result = audit_altered(default_trace, tmp_path, alter_one)
+    result = audit_altered(short, tmp_path, alter_one)
     assert not result.passed
-    assert all(mismatch.startswith("slot 57") for mismatch in result.mismatches)
+    assert all(mismatch.startswith("slot 11") for mismatch in result.mismatches)
 
 
 def test_without_the_large_datasets_the_audit_says_what_it_skips(tmp_path):
