@@ -115,7 +115,8 @@ class CacheController:
             warnings.warn(
                 "Caches are still filling as the warm-up ends, after time.warmup_slots = "
                 f"{self._stage.time.warmup()}, so the summary counts part of their start. Raise "
-                "that and time.slots, or the backhaul_mbps that the fills share with streams.",
+                "that and time.slots. Fills wait for the backhaul_mbps that streams leave, and "
+                "what is lost is sent again only in the next period.",
                 SimstnWarning,
                 stacklevel=2,
             )

@@ -1,5 +1,6 @@
 """Notice when the messages that a slot depends on keep arriving too late."""
 
+import math
 import warnings
 
 from simstn.actors.messages import NodePlan, Packet, Report, Stream
@@ -35,11 +36,16 @@ class Punctuality:
     def _describe(self, packet: Packet) -> str:
         node = "a satellite" if packet.node.startswith("satellite") else "a base station"
         key = "report_deadline_s" if isinstance(packet, Report) else "transmit_delay_s"
-        causes = "the route's delay or backhaul.control_mbps"
-        if not isinstance(packet, Report):
-            causes = f"time.report_deadline_s, control.planning_s, {causes}"
+        # Rounded up, so that the runs of a study mostly say the same.
+        taken_s = math.ceil(20 * (self._stage.env.now - self._stage.start_s(packet.slot))) / 20
+        advice = (
+            "Raise it, with time.transmit_delay_s four times as long; "
+            "or raise backhaul.control_mbps."
+            if isinstance(packet, Report)
+            else "Raise it: it must allow for time.report_deadline_s, control.planning_s and three "
+            "crossings of the route."
+        )
         return (
             f"The {packet.kind}s of {node} keep arriving after time.{key} = "
-            f"{getattr(self._stage.time, key):g}, too late to be used. Raise it to allow for "
-            f"{causes}; the trace's messages have the times."
+            f"{getattr(self._stage.time, key):g}, up to {taken_s:g} s into their slot. {advice}"
         )

@@ -13,14 +13,22 @@ from simstn.trace.reader import Trace
 from simstn.trace.replay import CacheReplay
 from simstn.trace.tables import blocks, warmup_slots
 
-_SERIES = ("cost", "cost_with_fills", "power_w", "backhaul_mbps", "fill_mbps", "served_share")
+_SERIES = (
+    "cost",
+    "cost_with_fills",
+    "power_w",
+    "backhaul_mbps",
+    "fill_mbps",
+    "served_share",
+    "served_from_cache_share",
+)
 _MOST_POINTS = 400
 _MOST_MARKS = 60
 _MOST_ROWS = 24
 
 
 def time_series(trace: Trace, metric: str = "cost", ax: Axes | None = None) -> Axes:
-    """Plot a cost, a rate, power_w or served_share over time, with handovers and faults.
+    """Plot a cost, a rate, power_w or a share of requests over time, with handovers and faults.
 
     A long run is drawn as the mean and the range of equal stretches of slots.
     """
@@ -43,7 +51,7 @@ def time_series(trace: Trace, metric: str = "cost", ax: Axes | None = None) -> A
     )
     ax.set(
         xlim=(0, end_s),
-        ylim=(0, 1.12 * (1 if metric == "served_share" else slots[metric].max() or 1)),
+        ylim=(0, 1.12 * (1 if metric.endswith("_share") else slots[metric].max() or 1)),
     )
 
     entries: list[tuple[Any, str]] = []

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from simstn.scenario.scenario import Scenario
 
+_UP_S = 0.02  # to send a message, and carry it from a gateway to a low satellite
 _WALKER = "planes satellites_per_plane altitude_km inclination_deg phasing pattern"
 _POPULARITY = (
     "head_share head_request_share zipf_exponent drift_swaps_per_slot shuffle_period_slots"
@@ -39,10 +40,13 @@ def timeline_doubt(scenario: Scenario) -> str | None:
     """Say if messages must be late even on the shortest route, which is to a base station."""
     time, one_way_s = scenario.time, scenario.backhaul.terrestrial_delay_s
     planning_s, delay = scenario.control.planning_s, f"backhaul.terrestrial_delay_s = {one_way_s:g}"
+    # One missing report makes the controller wait until the deadline.
+    deadline_s = max(time.report_deadline_s, one_way_s + _UP_S)
+    enough = f"time.transmit_delay_s = {deadline_s + planning_s + 3 * (one_way_s + _UP_S):.3g}"
     if one_way_s >= time.report_deadline_s:
         return (
             f"Nobody can be served: with {delay}, no report arrives by time.report_deadline_s = "
-            f"{time.report_deadline_s:g}. Raise that and time.transmit_delay_s."
+            f"{time.report_deadline_s:g}. Try {deadline_s:.3g}, with {enough}."
         )
     for crossings, message, result in (
         (2, "plan", "Nobody can be served"),
@@ -51,8 +55,7 @@ def timeline_doubt(scenario: Scenario) -> str | None:
         if planning_s + crossings * one_way_s >= time.transmit_delay_s:
             return (
                 f"{result}: with control.planning_s = {planning_s:g} and {delay}, no {message} "
-                f"arrives by time.transmit_delay_s = {time.transmit_delay_s:g}. Raise that above "
-                f"{planning_s + 4 * one_way_s:g}, and further for satellites."
+                f"arrives by time.transmit_delay_s = {time.transmit_delay_s:g}. Try {enough}."
             )
     return None
 

@@ -31,7 +31,7 @@ def comparison(study: Study) -> tuple[list[str], list[list[str]], str]:
     ]
     caption = "Means over seeds, ± the half-width of the 95% Student-t interval."
     if "cost_diff" in table:
-        baseline = " + ".join(map(label, study._baseline.values()))
+        baseline = " + ".join(label(value) for value in study._baseline.values() if value != "{}")
         caption += f" Differences are from {baseline}, paired by seed; served in percentage points."
     return [*study.keys, "Seeds", *(column[1] for column in shown)], rows, caption
 

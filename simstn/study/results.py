@@ -122,7 +122,8 @@ class Study:
                 and statistics.matching(self._table, named).any()
             ):
                 return named
-        raise InputError(f"The baseline must map keys among {self.keys} to values that they take.")
+        taken = {key: self._table[key].unique().tolist() for key in self.keys}
+        raise InputError(f"The baseline must map keys to values that they take: {taken}.")
 
     def _comparison(self) -> pd.DataFrame:
         """Return the means, with the paired differences as `_diff` and `_diff_ci` columns."""

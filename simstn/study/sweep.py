@@ -107,7 +107,7 @@ def _execute(
             _store(folder, job, result)
             failure = [f"{job.file} failed: {result.error}"] if result.error else []
             for message, shown in [
-                *((w, w) for w in result.warnings),
+                *((w, f"{w} (First in {job.file})") for w in result.warnings),
                 *((result.error, f) for f in failure),
             ]:
                 if message not in said:

@@ -124,7 +124,12 @@ class RequestRow(NamedTuple):
 
 class MessageRow(NamedTuple):
     number: Annotated[int, _index("place in the order of sending")]
-    kind: Annotated[str, _text("what it carries")]
+    kind: Annotated[
+        str,
+        _text(
+            "report, plan, stream_request, stream, placement, fill_request, fill or handover_fill"
+        ),
+    ]
     source: Annotated[str, _text("sender")]
     destination: Annotated[str, _text("receiver")]
     slot: Annotated[int, _index("slot that it belongs to")]

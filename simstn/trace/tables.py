@@ -35,12 +35,15 @@ def slot_table(trace: "Trace", totals: dict[str, NDArray[Any]]) -> "pd.DataFrame
     """Return the columns of the trace's ledger, with the satellites and the warm-up."""
     import pandas as pd
 
-    later = {
+    def share(part: str, whole: str) -> NDArray[Any]:
+        return totals[part] / np.where(totals[whole], totals[whole], np.nan)
+
+    later = {"served_from_cache_share": share("served_from_cache", "served")}
+    later |= {
         name: totals.pop(name) for name in ("served_from_cache", "fill_mbps", "cost_with_fills")
     }
-    columns = {"slot": np.arange(len(trace))} | totals
-    columns["served_share"] = totals["served"] / np.where(
-        totals["requests"], totals["requests"], np.nan
+    columns = (
+        {"slot": np.arange(len(trace))} | totals | {"served_share": share("served", "requests")}
     )
     labels = np.array([state.name.lower() for state in schema.NodeState])
     states = trace.read("slots/node_state")

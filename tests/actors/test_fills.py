@@ -1,5 +1,6 @@
 """Fills stop when they are no longer wanted, and are counted when they flow."""
 
+import h5py
 import numpy as np
 import pytest
 
@@ -68,3 +69,15 @@ def test_a_full_cache_that_exchanges_contents_is_not_warned_of():
     changes = SLOW | {"time": {"warmup_slots": 5, "cache_period_slots": 4}}
     trace = support.run(8, changes, delivery=Idle(), cache=Script({1: [1]}, {1: [2]}))
     assert trace.read("caches/slot").tolist() == [3, 7, 7]
+
+
+@pytest.mark.parametrize("factor", [0, 1.01])
+def test_the_audit_knows_the_size_of_a_cancelled_fill(tmp_path, factor):
+    policies = {"delivery": "mrt", "cache": Script({1: range(9)}, {1: []})}
+    changes = SLOW | {"base_stations": {"count": 1, "cache_share": 1.0, "backhaul_mbps": 9.0}}
+    trace = support.run(6, changes, **policies, output=tmp_path / "run.h5")
+    assert audit(trace).passed
+    with h5py.File(trace.path, "r+") as file:
+        (row,) = np.flatnonzero(file["messages/outcome"][()] == b"cancelled")
+        file["messages/size_bytes"][row] *= factor
+    assert "nothing cancelled it at that size" in audit(trace).mismatches[-1]

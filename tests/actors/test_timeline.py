@@ -1,8 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 
 import simstn
 from simstn.actors.cache import Cache
+from simstn.scenario.advice import doubts
 from simstn.trace.audit import audit
 from simstn.trace.schema import NodeState
 from simstn.world import geometry
@@ -104,7 +107,7 @@ def test_with_defaults_a_slot_equals_the_static_model(default_trace):
     ("changes", "reason", "words"),
     [
         ({"control.planning_s": 0.2}, "late", "Nobody.*planning_s = 0.2.*transmit_delay_s = 0.1"),
-        ({"control.planning_s": 0.079}, "late", "Only cached.*no stream.*above 0.119"),
+        ({"control.planning_s": 0.079}, "late", "Only cached.*no stream.*Try .* = 0.219"),
         ({"backhaul.terrestrial_delay_s": 0.03}, "late", "Only cached.*terrestrial_delay_s = 0.03"),
         ({"backhaul.terrestrial_delay_s": 0.05}, "not_reported", "Nobody.*report_deadline_s"),
         (
@@ -124,6 +127,15 @@ def test_a_timeline_that_cannot_work_is_warned_of_once(changes, reason, words):
         1,
     )
     assert audit(trace).passed
+
+
+@pytest.mark.parametrize("key", ["control.planning_s", "backhaul.terrestrial_delay_s"])
+def test_the_timeline_that_a_warning_suggests_works(key):
+    (doubt,) = doubts(support.scenario(3, {key: 0.2}))
+    deadline_s, transmit_s = re.search(r"Try (?:(.*), with )?.* = (.*)\.", doubt).groups("0.05")
+    times = {"report_deadline_s": float(deadline_s), "transmit_delay_s": float(transmit_s)}
+    changes = {key: 0.2, "time": times, "control.effort": 0.0}
+    assert support.run(3, changes).summary()["served_share"] == 1
 
 
 def test_a_route_too_long_for_the_timeline_is_warned_of():

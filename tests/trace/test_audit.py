@@ -107,6 +107,13 @@ ALTERATIONS = {
     "nor a stream": change("messages/arrived_s", lambda at_s: at_s + 1, kind=b"stream"),
     "without a plan": change("messages/arrived_s", lambda at_s: at_s + 1, kind=b"plan"),
     "its time of arrival": change("messages/outcome", lambda _: b"arrived", outcome=b"lost"),
+    "still have been in flight": change(
+        "messages/outcome", lambda _: b"in_flight", outcome=b"lost"
+    ),
+    "nothing cancelled it": change(
+        "messages/outcome", lambda _: b"cancelled", outcome=b"lost", kind=b"fill"
+    ),
+    "no room for it": change("messages/sent_s", lambda at_s: at_s + 0.1, kind=b"fill"),
     "its hops": change("messages/outcome", lambda _: b"no_route", outcome=b"lost"),
     "from the seed": together(
         change("messages/arrived_s", lambda _: np.nan, kind=b"placement"),
@@ -219,3 +226,51 @@ def test_awkward_runs_are_recorded_and_pass(case):
     trace = support.run(4, changes | CASES[case])
     assert trace.summary()["status"] == "complete"
     assert audit(trace).mismatches == []
+
+
+def random_changes(seed):
+    rng = np.random.default_rng(seed)
+    slot_s = rng.choice([0.03, 0.1, 1.0, 30.0])
+    choices = {
+        "time.cache_period_slots": [1, 3],
+        "time.start_spread_s": [0.0, 1e5],
+        "requests": [
+            {},
+            {"arrivals": "poisson", "rate_per_s": 1 / slot_s, "patience_s": 2 * slot_s},
+        ],
+        "backhaul.loss_probability": [0.0, 0.2],
+        "backhaul.control_relay": [False, True],
+        "backhaul.terrestrial_delay_s": [0.0, 0.01, 0.022],
+        "faults": [
+            {},
+            {"node_uptime_s": 6 * slot_s, "link_uptime_s": 9 * slot_s, "repair_s": slot_s},
+        ],
+        "satellite.count": [1, 2],
+        "satellite.handover": ["cold", "prefetched"],
+        "satellite.power_dbm": [46.0, 26.0],
+        "satellite.backhaul_mbps, base_stations.backhaul_mbps": [4.5, 20.0],
+        "constellation.min_elevation_deg": [25.0, 65.0],
+        "radio.estimate_error_db": [None, -20.0],
+        "content.rate_mbps": [4.0, [1.0, 3.0] * 5],
+        "users.speed_m_per_s": [0.0, 30.0],
+        "trace.channels": [True, False],
+    }
+    changes = {
+        "seed": seed,
+        "time.slot_s": slot_s,
+        "control.delivery": "zf",
+        "control.cache": "random",
+    }
+    for keys, values in choices.items():
+        changes |= dict.fromkeys(keys.split(", "), values[rng.integers(len(values))])
+    return changes
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.filterwarnings("ignore::simstn.SimstnWarning")
+def test_any_true_trace_passes_whole_or_cut_short(seed):
+    scenario = support.scenario(12, random_changes(seed))
+    assert audit(simstn.run(scenario)).mismatches == []
+    with simstn.Simulation(scenario) as simulation:
+        assert audit(simulation.run(until=7 * scenario.time.slot_s + 0.04)).mismatches == []
+    assert audit(simulation.trace()).mismatches == []

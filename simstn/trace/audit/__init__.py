@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from simstn.trace.audit.messages import Messages, check_messages
+from simstn.trace.audit.fills import check_fills
+from simstn.trace.audit.messages import check_messages
 from simstn.trace.audit.replica import Replica
 from simstn.trace.audit.requests import check_requests
 from simstn.trace.audit.setting import check_network, check_sky
 from simstn.trace.audit.slots import check_slots
+from simstn.trace.audit.traffic import Messages
 from simstn.trace.reader import Trace
 
 _SHOWN = 20
@@ -48,6 +50,7 @@ def _mismatches(trace: Trace, replica: Replica) -> Iterator[str]:
         "satellites and users": lambda: check_sky(trace, replica),
         "requests": lambda: check_requests(trace, replica),
         "messages": lambda: check_messages(trace, replica, messages),
+        "fills": lambda: check_fills(trace, replica, messages),
     }
     for subject, check in checks.items():
         try:

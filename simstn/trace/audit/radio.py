@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from simstn.arrays import Floats
-from simstn.trace.audit.messages import Messages
 from simstn.trace.audit.replica import Replica
+from simstn.trace.audit.traffic import Messages
 from simstn.trace.reader import Trace
 from simstn.trace.schema import NodeState, Outcome
 from simstn.world import geometry

@@ -7,9 +7,9 @@ import numpy as np
 
 from simstn.errors import InputError
 from simstn.trace import schema
-from simstn.trace.audit.messages import Messages
 from simstn.trace.audit.radio import RadioCheck
 from simstn.trace.audit.replica import Replica
+from simstn.trace.audit.traffic import Messages
 from simstn.trace.reader import Trace
 from simstn.trace.replay import CacheReplay, fixed_arrays, limits_in
 from simstn.trace.tables import blocks
@@ -24,7 +24,9 @@ def check_slots(trace: Trace, replica: Replica, messages: Messages) -> Iterator[
             "SINR, power, the power limits and the beam centres, as the trace has no channels "
             "and weights"
         )
-    replica.unchecked.add("the choice of serving satellites, round costs and wall-clock times")
+    replica.unchecked.add(
+        "the stored scenario itself, the choice of satellites, round costs and wall-clock times"
+    )
     radio = RadioCheck(trace, replica, messages)
     fixed, caches = fixed_arrays(trace), CacheReplay(trace)
     capacity = trace.read("network/node_capacity")
