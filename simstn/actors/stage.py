@@ -13,6 +13,7 @@ from simstn.scenario.sections import TimeSection
 Process = Generator[simpy.Event, Any, None]
 
 
+@enum.unique
 class Phase(enum.IntEnum):
     """The order of what happens at one instant. Plain SimPy events, at priority 1, come first."""
 

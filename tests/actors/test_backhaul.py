@@ -207,3 +207,13 @@ def test_town_users_cut_off_with_their_stations_are_not_blamed_on_the_satellite(
     outage = {"node": "origin", "start_s": 0, "duration_s": 10}
     summary = support.run(1, QUICK | {"faults.outages": [outage]}).summary()
     assert summary["unserved"] == {"not_reported": 9, "no_satellite": 3}
+
+
+def test_a_message_is_lost_if_its_receiver_fails_while_it_is_on_the_way():
+    outage = {"node": "base_station_0", "start_s": 0.005, "duration_s": 0.5}
+    messages = support.run(1, QUICK | {"faults.outages": [outage]}).messages()
+    own = messages[(messages[["source", "destination"]] == "base_station_0").any(axis=1)]
+    assert own[["kind", "outcome"]].to_numpy().tolist()[:2] == [
+        ["report", "arrived"],
+        ["placement", "outage"],
+    ]

@@ -1,10 +1,14 @@
 import re
+import warnings
 
 import numpy as np
 import pytest
 
 import simstn
 from simstn.actors.cache import Cache
+from simstn.actors.messages import Stream
+from simstn.actors.punctuality import Punctuality
+from simstn.actors.stage import Stage
 from simstn.scenario.advice import doubts
 from simstn.trace.audit import audit
 from simstn.trace.schema import NodeState
@@ -248,3 +252,40 @@ def test_a_prefetch_is_counted_with_its_handover(slots, warmup, handovers):
         slots, QUICK | {"time.slot_s": 10.0, "time.warmup_slots": warmup}
     ).summary()
     assert (summary["handovers"], summary["handover_fill_mbit"]) == (handovers, 80 * handovers)
+
+
+def test_on_slot_counts_the_slots_done():
+    done = []
+    simstn.Simulation(support.scenario(3, QUICK)).run(on_slot=done.append)
+    assert done == [1, 2, 3]
+
+
+def test_the_first_satellite_of_a_shell_can_serve():
+    under_it = {"area": {"latitude_deg": 0.0, "longitude_deg": -100.0}}
+    trace = support.run(1, QUICK | under_it)
+    assert trace.read("slots/satellite_id").tolist() == [[1]]
+    assert trace.read("slots/group_sent")[..., :2].any()
+
+
+def test_unicast_leaves_the_groups_of_idle_users_empty():
+    class ByUser:
+        def plan(self, view):
+            return simstn.DeliveryPlan(view.beam_centers_deg, np.zeros((12, 24)), np.arange(12))
+
+    changes = {"requests.arrivals": "poisson", "time.warmup_slots": 0}
+    trace = support.run(3, changes, delivery=ByUser(), cache=support.Script({0: [9]}))
+    assert np.array_equal(
+        trace.read("slots/group_cached")[2, :, 0], trace.read("slots/request")[2] == 9
+    )
+
+
+@pytest.mark.parametrize(("late_slots", "warned"), [([0, 1, 3, 4], False), ([0, 2, 3, 4], True)])
+def test_it_takes_three_late_slots_in_a_row_to_be_warned(late_slots, warned):
+    scenario = support.scenario(9)
+    stage = Stage(scenario.time)
+    punctuality = Punctuality(stage, scenario)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for slot in range(5):
+            stage.env.run(slot + (0.2 if slot in late_slots else 0.05))
+            punctuality.note_arrival(Stream("base_station_0", slot, 1, 0, 1))
+    assert len(caught) == warned

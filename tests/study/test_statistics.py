@@ -81,7 +81,7 @@ def test_a_policy_is_a_baseline_with_its_options(tmp_path, baseline, expected):
 
 def test_a_baseline_with_two_sets_of_options_takes_the_first_and_says_so(tmp_path):
     study = study_of(tmp_path, JOINT, [["{}", "lru"], ['{"slots": 5}', "paper"], ["{}", "paper"]])
-    with pytest.warns(SimstnWarning, match="several values of control.cache_options"):
+    with pytest.warns(SimstnWarning, match='several values .*_options; the first, {"slots": 5}'):
         assert study.differences("paper")["cost_diff"].tolist() == [-1, 2]
     chosen = {"control.cache": "paper", "control.cache_options": {}}
     assert study.differences(chosen)["cost_diff"].tolist() == [-3, -2]

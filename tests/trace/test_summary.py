@@ -88,3 +88,9 @@ def test_a_run_that_stopped_in_its_warm_up_counts_its_second_half():
     summary = simulation.trace().summary()
     assert (summary["warmup_slots"], summary["requests"]) == (2, 36)
     assert summary["cost"] == pytest.approx(trace.read("slots/cost")[2:].mean())
+
+
+def test_a_cold_handovers_fills_count_with_it():
+    changes = {"time.slot_s": 10.0, "time.warmup_slots": 10, "satellite.handover": "cold"}
+    summary = support.run(11, QUICK | changes).summary()
+    assert (summary["handovers"], summary["handover_fill_mbit"]) == (1, 2 * 4 * 10)

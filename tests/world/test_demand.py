@@ -118,3 +118,15 @@ def test_random_outages_take_their_share_of_the_time():
     down = [faults.down("gateway_0", float(time_s)) for time_s in range(0, 100_000, 5)]
     assert np.mean(down) == pytest.approx(10 / 40, abs=0.02)
     assert not any(faults.down("origin", float(time_s)) for time_s in range(500))
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected_mbps"),
+    [
+        ({"users.town": 1}, 2),
+        ({"users.town": 997}, 20),  # a report of 8 x 1,000 x 3 bytes in 10 ms: 19.2
+        ({"users.town": 97, "content.items": 1000}, 11),  # a plan of 8 x 100 x 16 + 125: 10.3
+    ],
+)
+def test_the_default_control_rate_sends_any_message_in_10_ms(changes, expected_mbps):
+    assert support.world(changes).scenario.backhaul.control_mbps == expected_mbps

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import simstn
 from simstn import InputError, SlotProblem, solve_slot
 from tests import support
 
@@ -66,3 +67,14 @@ def test_any_file_is_solved_or_refused(tmp_path_factory, place, junk):
         assert str(path) in str(error)
     else:
         assert not solve_slot(problem, effort=0).violations
+
+
+def test_an_index_out_of_range_is_refused_with_the_range():
+    with pytest.raises(InputError, match="user_group must lie between -1 and 0: there are 1"):
+        support.slot([[1]], [1], group_content=[0])
+
+
+def test_weights_of_an_unused_group_cost_power_but_no_backhaul():
+    problem = support.slot([[1]], [0], group_content=[0, -1], rho=0.5, cached=[[True]])
+    found = simstn.score(problem, np.array([[2.0], [1.0]]))
+    assert (found.cost, found.pairs_sent) == (5, 1)
