@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -118,11 +119,10 @@ def main() -> None:
     cases = [*stored(), *drawn(arguments.first_seed, 200)]
     # The other back ends take every stored slot of the paper's size, and the first drawn ones.
     slow = [index for index, case in enumerate(cases) if case[0] in ("stored", "drawn")][:70]
+    others = [index in slow and not arguments.native_only for index in range(len(cases))]
     with threadpool_limits(1):
-        rows = pd.DataFrame(
-            compare(case, index in slow and not arguments.native_only)
-            for index, case in enumerate(cases)
-        )
+        with ProcessPoolExecutor(2, initializer=threadpool_limits, initargs=(1,)) as pool:
+            rows = pd.DataFrame(pool.map(compare, cases, others))
         headings = [
             "Slots",
             "Back end",
