@@ -109,7 +109,7 @@ def _cheapest_sets(costs: Floats, holds: Ints, network: Network) -> Ints:
     result = milp(
         np.r_[costs.ravel(), fill_costs],
         constraints=LinearConstraint(rows, lower, upper),
-        integrality=[1] * costs.size + [0] * len(fill_costs),
+        integrality=np.repeat([1, 0], [costs.size, len(fill_costs)]),
         bounds=Bounds(0, 1),
         options={"mip_rel_gap": 2e-3},
     )

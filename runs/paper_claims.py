@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ class Reading(NamedTuple):
     def of(self, scheme: str, metric: str, share: float = 0.1, rho: float = 1.0) -> np.ndarray:
         """Return the metric for each seed."""
         values = [rho * self.unit, share, share * self.satellite_shares]
-        chosen = np.isclose(self.runs[list(_DEFAULTS)], values, atol=0).all(axis=1)
+        chosen: Any = np.isclose(self.runs[list(_DEFAULTS)], values, atol=0).all(axis=1)
         rows = self.runs[(self.runs["control.scheme"] == scheme) & chosen]
         assert len(rows), f"No study has {scheme} at {values}."
         return rows.drop_duplicates("seed").sort_values("seed")[metric].to_numpy()

@@ -72,7 +72,9 @@ class Simulation:
         self._source = Source(place)
         about: dict[str, str] = {kind: loaded.name for kind, loaded in policies.items()}
         about |= {f"{kind}_parameters": loaded.parameters for kind, loaded in policies.items()}
-        self._writer = TraceWriter(self._source.path, header_of(world, about), force=force)
+        self._writer = TraceWriter(
+            self._source.path, header_of(world, about), force=force, named=self._source.named
+        )
         self._cast = Cast(world, policies["delivery"], policies["cache"], self._writer)
         self.env = self._cast.stage.env
         self._end_s = self._cast.stage.done_s(scenario.time.slots - 1)

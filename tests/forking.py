@@ -1,13 +1,16 @@
 """Start the command line, and Dask's workers, without paying for the imports every time."""
 
+import contextlib
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 from simstn.cli import main
+from simstn.trace import writer
 
 METHOD = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
 _CONTEXT = multiprocessing.get_context(METHOD)
@@ -24,22 +27,33 @@ def prepare():
         forkserver.ensure_running()
 
 
-def cli(*arguments, cwd):
-    """Return what `subprocess.run` would."""
-    words = ["simstn", *map(str, arguments)]
+@contextlib.contextmanager
+def started(*arguments, cwd, checkpoint_s=None):
+    """Yield the command's process, and a function that returns its output and its errors."""
     with tempfile.TemporaryDirectory() as folder:
         outputs = [Path(folder, name) for name in ("stdout", "stderr")]
-        process = _CONTEXT.Process(target=_run, args=(words, cwd, outputs))
+        words = ["simstn", *map(str, arguments)]
+        process = _CONTEXT.Process(target=_run, args=(words, cwd, outputs, checkpoint_s))
         process.start()
+        try:
+            yield process, lambda: [path.read_text(encoding="utf-8") for path in outputs]
+        finally:
+            process.kill()
+            process.join()
+
+
+def cli(*arguments, cwd):
+    """Return what `subprocess.run` would."""
+    with started(*arguments, cwd=cwd) as (process, printed):
         process.join(200)
-        process.kill()
-        texts = [path.read_text(encoding="utf-8") for path in outputs]
-    return subprocess.CompletedProcess(words, process.exitcode, *texts)
+        return subprocess.CompletedProcess(arguments, process.exitcode, *printed())
 
 
-def _run(words, cwd, outputs):
+def _run(words, cwd, outputs, checkpoint_s):
     for descriptor, path in enumerate(outputs, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)
     os.chdir(cwd)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
+    writer.CHECKPOINT_S = checkpoint_s or writer.CHECKPOINT_S
     sys.argv = words
     main()

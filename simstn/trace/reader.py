@@ -99,7 +99,8 @@ class Trace:
 
         def fetch(file: h5py.File, path: str) -> NDArray[Any]:
             count = self._rows.get(path.partition("/")[0])
-            return np.asarray(file[path][() if count is None else slice(*rows.indices(count))])
+            dataset = h5py.Dataset(h5py.h5d.open(file.id, path.encode()), readonly=True)
+            return np.asarray(dataset[() if count is None else slice(*rows.indices(count))])
 
         def fetch_all(file: h5py.File) -> dict[str, NDArray[Any]]:
             if file.attrs.get("created") != self.attributes["created"]:

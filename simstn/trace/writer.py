@@ -20,13 +20,16 @@ class TraceWriter:
     """Gathers rows, and saves those of whole slots within `CHECKPOINT_S` of wall-clock time.
 
     Saving runs on a timer's thread, so that it is not held up by a slow slot and is never cut
-    short by Ctrl-C. A file already at `path` is replaced when there is a first slot to save.
+    short by Ctrl-C. A file already at `path` is replaced when there is a first slot to save,
+    which is at once if the file is `named`, as someone may be waiting for it.
     """
 
-    def __init__(self, path: Path, header: Header, *, force: bool = False) -> None:
+    def __init__(
+        self, path: Path, header: Header, *, force: bool = False, named: bool = True
+    ) -> None:
         check_output(path, force)
         self.path = path.resolve()
-        self._claim = Claim(self.path)
+        self._claim, self._named = Claim(self.path), named
         self._staged: list[Any] = []
         self._ready: list[Any] = []
         self._rows_lock, self._file_lock = threading.Lock(), threading.Lock()
@@ -56,7 +59,7 @@ class TraceWriter:
         with self._rows_lock:
             self._ready += rows
             if self._timer is None:
-                delay_s = CHECKPOINT_S if self.on_disk else 0.0
+                delay_s = 0.0 if self._named and not self.on_disk else CHECKPOINT_S
                 self._timer = threading.Timer(delay_s, self._save_quietly)
                 self._timer.start()
 

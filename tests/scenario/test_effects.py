@@ -50,8 +50,8 @@ class Subject:
     def views(self):
         """What the delivery policy saw in each slot, and the cache policy in each period."""
         idle, script = support.Idle(), support.Script()
-        self.trace = simstn.run(self.scenario, delivery=idle, cache=script)
-        return SimpleNamespace(slots=idle.views, periods=script.views)
+        trace = simstn.run(self.scenario, delivery=idle, cache=script)
+        return SimpleNamespace(slots=idle.views, periods=script.views, trace=trace)
 
     def arrivals(self, name, slots=10):
         demand = itertools.islice(support.build_world(self.scenario).demand, slots)
@@ -65,6 +65,9 @@ class Subject:
 
     def messages(self, kind):
         return self.trace.messages().query(f"kind == '{kind}'")
+
+
+PLAIN = Subject({})
 
 
 class Case(NamedTuple):
@@ -254,7 +257,6 @@ CASES = {
         ONE | {"area": {"latitude_deg": 0.0, "longitude_deg": 0.0}},
         1e-2,
     ),
-    "satellite.steering_km": Case(10.0, farthest_whale_km, 10, LONE),
     "satellite.cache_share": Case(0.55, lambda s: s.views.periods[0].capacity, [5, 1, 1, 1, 1]),
     "satellite.backhaul_mbps": Case(
         7.0, lambda s: s.views.slots[0].problem().node_backhaul_mbps, [7, 20, 20, 20, 20]
@@ -412,6 +414,7 @@ CASES = {
     "faults.repair_s": Case(
         30.0, share_down("gateway_0"), 30 / 60, {"faults.node_uptime_s": 30.0}, 0.1
     ),
+    "satellite.steering_km": Case(10.0, farthest_whale_km, 10, LONE),
     "control.scheme": Case(
         "ucd",
         stored("slots/user_group", 0),
@@ -459,7 +462,7 @@ CASES = {
 
 def reported_error(subject):
     """Return the variance of what the controller is told, over the mean gain: sky, then ground."""
-    view, trace = subject.views.slots[0], subject.trace
+    view, trace = subject.views.slots[0], subject.views.trace
     true, told = (
         trace.read("slots/channel")[0],
         view.problem(trace.read("slots/beam_center_deg")[0]).channel,
@@ -496,7 +499,7 @@ def test_the_key_has_its_effect(key, folder, monkeypatch):
 
     def observed(changes):
         with warnings.catch_warnings(action="ignore"):
-            found = case.observe(Subject(changes))
+            found = case.observe(Subject(changes) if changes else PLAIN)
         return found if isinstance(found, str | dict | bool) else np.ravel(found).tolist()
 
     exact = isinstance(case.expected, str | dict | bool)

@@ -5,8 +5,6 @@ import errno
 import io
 import os
 import signal
-import subprocess
-import sys
 import time
 import warnings
 
@@ -19,17 +17,10 @@ from simstn import InputError, SimstnWarning
 from simstn.trace import journal, writer
 from simstn.trace.audit import audit
 from simstn.trace.journal import PagedFile
-from tests import support
+from tests import forking, support
 from tests.support import QUICK
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
-# The command line, with checkpoints so frequent that a kill is likely to meet one.
-EAGER = """
-import signal, simstn.cli, simstn.trace.writer
-signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
-simstn.trace.writer.CHECKPOINT_S = 0.01
-simstn.cli.main()
-"""
 ENDLESS = ["run", "--slots", "100000", "--delivery", "mrt", "--cache", "lru", "-o", "run.h5"]
 
 
@@ -40,16 +31,12 @@ def unfinished(path):
 
 @contextlib.contextmanager
 def running(folder):
-    with subprocess.Popen(
-        [sys.executable, "-c", EAGER, *ENDLESS], cwd=folder, stderr=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            while not (folder / "run.h5").exists():
-                assert process.poll() is None, process.stderr.read()
-                time.sleep(0.02)
-            yield process
-        finally:
-            process.kill()
+    """Checkpoints are made so frequent that a kill is likely to meet one."""
+    with forking.started(*ENDLESS, cwd=folder, checkpoint_s=0.01) as (process, printed):
+        while not (folder / "run.h5").exists():
+            assert process.is_alive(), printed()
+            time.sleep(0.02)
+        yield process, printed
 
 
 class DyingDisk(io.BytesIO):
@@ -103,14 +90,15 @@ def test_a_killed_run_needs_no_repair(tmp_path, delay_s):
 @posix
 @pytest.mark.parametrize(("name", "code"), [("SIGINT", 130), ("SIGTERM", 143)])
 def test_a_live_trace_is_readable_and_a_signal_closes_it(tmp_path, name, code):
-    with running(tmp_path) as process:
+    with running(tmp_path) as (process, printed):
         for _ in range(5):
             assert audit(seen := unfinished(tmp_path / "run.h5")).passed
         with pytest.raises(InputError, match="Another run is writing"):
             support.run(1, output=tmp_path / "run.h5", force=True)
-        process.send_signal(getattr(signal, name))
-        assert "Traceback" not in process.communicate(timeout=30)[1]
-        assert process.returncode == code
+        os.kill(process.pid, getattr(signal, name))
+        process.join(30)
+        assert "Traceback" not in printed()[1]
+        assert process.exitcode == code
     with h5py.File(tmp_path / "run.h5") as file:
         assert (file.attrs["status"], file.attrs["stop_reason"]) == (
             "unfinished",

@@ -70,7 +70,7 @@ def _check_link(replica: Replica, messages: Messages, node: int) -> Iterator[str
 
 def _spare_mbit(
     replica: Replica, messages: Messages, node: int, streams: np.ndarray
-) -> Callable[[Floats], Floats]:
+) -> Callable[[np.ndarray], Floats]:
     """Return how much the node's link has had to spare, as a function of time."""
     scenario, time = replica.scenario, replica.scenario.time
     kind = scenario.satellite if messages.text(node).startswith("sat") else scenario.base_stations

@@ -9,7 +9,7 @@ import numpy as np
 from simstn.trace.audit.replica import Replica
 from simstn.trace.header import network_arrays
 from simstn.trace.reader import Trace
-from simstn.trace.schema import NodeState
+from simstn.trace.schema import NetworkRecord, NodeState
 from simstn.trace.tables import blocks
 from simstn.world import geometry, names
 from simstn.world.faults import Faults
@@ -20,13 +20,13 @@ _NEAR_M = 1e-2
 def check_network(trace: Trace, replica: Replica) -> Iterator[str]:
     """Hold the attributes and `network/` against the scenario."""
     scenario, layout, about = replica.scenario, replica.layout, trace.attributes
+    stored = trace._read_many([f"network/{name}" for name in NetworkRecord._fields])
     for name, expected in network_arrays(replica.network).items():
-        if not _same(trace.read(f"network/{name}"), expected, rtol=1e-9):
+        if not _same(stored[f"network/{name}"], expected, rtol=1e-9):
             yield f"network/{name} does not follow from the scenario"
     if layout is not None:
         for name, places in (("base_station", layout.base_stations), ("gateway", layout.gateways)):
-            stored_m = trace.read(f"network/{name}_ecef_m")
-            if not _same(stored_m, geometry.ecef_of(places), atol=_NEAR_M):
+            if not _same(stored[f"network/{name}_ecef_m"], geometry.ecef_of(places), atol=_NEAR_M):
                 yield f"network/{name}_ecef_m does not follow from the scenario"
         if len(layout.user_starts) != replica.user_count:
             yield f"there are {replica.user_count} users, not {len(layout.user_starts)}"
