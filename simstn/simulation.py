@@ -11,6 +11,7 @@ import threadpoolctl
 
 from simstn.actors.cast import Cast
 from simstn.errors import InputError
+from simstn.interrupts import remembering_interrupts
 from simstn.outputs import StrPath, check_output
 from simstn.policies.protocols import CachePolicy, DeliveryPolicy
 from simstn.policies.registry import Kind, Loaded, load_policy
@@ -100,9 +101,8 @@ class Simulation:
         if self._stop_reason is not None:
             raise InputError(f"This run has stopped ({self._stop_reason}). Make a new Simulation.")
         stop_s = min(math.inf if until is None else until, self._end_s)
-        self._cast.on_slot = on_slot or int
         if stop_s > self.env.now:
-            self._guarded(lambda: self.env.run(stop_s))
+            self._guarded(lambda: self.env.run(stop_s), on_slot)
         if stop_s >= self._end_s:
             self._finish(None)
         return self.trace()
@@ -128,9 +128,20 @@ class Simulation:
         self._guarded(advance)
         return controller.next_view
 
-    def _guarded(self, advance: Callable[[], object]) -> None:
+    def _guarded(
+        self, advance: Callable[[], object], on_slot: Callable[[int], object] | None = None
+    ) -> None:
+        def after_slot(done: int) -> None:
+            raise_if_interrupted()
+            if on_slot is not None:
+                on_slot(done)
+
+        self._cast.on_slot = after_slot
         try:
-            with _blas().limit(limits=1, user_api="blas"):
+            with (
+                remembering_interrupts() as raise_if_interrupted,
+                _blas().limit(limits=1, user_api="blas"),
+            ):
                 advance()
         except BaseException as error:
             interrupted = isinstance(error, KeyboardInterrupt | SystemExit)

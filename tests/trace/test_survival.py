@@ -30,9 +30,9 @@ def unfinished(path):
 
 
 @contextlib.contextmanager
-def running(folder):
+def running(folder, checkpoint_s=0.01):
     """Checkpoints are made so frequent that a kill is likely to meet one."""
-    with forking.started(*ENDLESS, cwd=folder, checkpoint_s=0.01) as (process, printed):
+    with forking.started(*ENDLESS, cwd=folder, checkpoint_s=checkpoint_s) as (process, printed):
         while not (folder / "run.h5").exists():
             assert process.is_alive(), printed()
             time.sleep(0.02)
@@ -90,7 +90,7 @@ def test_a_killed_run_needs_no_repair(tmp_path, delay_s):
 @posix
 @pytest.mark.parametrize(("name", "code"), [("SIGINT", 130), ("SIGTERM", 143)])
 def test_a_live_trace_is_readable_and_a_signal_closes_it(tmp_path, name, code):
-    with running(tmp_path) as (process, printed):
+    with running(tmp_path, 0.1) as (process, printed):
         for _ in range(5):
             assert audit(seen := unfinished(tmp_path / "run.h5")).passed
         with pytest.raises(InputError, match="Another run is writing"):
@@ -172,3 +172,22 @@ def test_an_interrupt_while_a_slot_is_being_recorded_leaves_whole_slots(tmp_path
         simulation.run()
     trace = unfinished(tmp_path / "t.h5")
     assert len(trace) == 3 and audit(trace).passed
+
+
+def test_an_interrupt_that_lands_in_a_finaliser_still_stops_the_run():
+    class Unlucky:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    class Dropping(support.Idle):
+        def plan(self, view):
+            if view.slot == 2:
+                Unlucky()
+            return super().plan(view)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    simulation = simstn.Simulation(support.scenario(9, QUICK), delivery=Dropping())
+    with pytest.raises(KeyboardInterrupt):
+        simulation.run()
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert (len(simulation.trace()), simulation.trace().complete) == (3, False)
