@@ -8,7 +8,7 @@ from simstn.optim.slot.native.choice import count_load
 from simstn.optim.slot.native.group import interference
 from simstn.optim.slot.native.layout import Moves, Radio, State, Tariff, Workspace
 from simstn.optim.slot.native.pricing import STALE, users_of, worth
-from simstn.optim.slot.native.weights import SEARCH_TOLERANCE, forget_prices, settle
+from simstn.optim.slot.native.weights import SEARCH, forget_prices, settle
 
 _TROUBLE = 0.03  # of the dearest content's worth; dearer contents share the blame for a failure
 _MOST_ADDED = 36  # APs, to mend a kick; one that needs more is cheaper to give up than to undo
@@ -44,7 +44,7 @@ def make_feasible(
                     dropped += _drop(state, user, leeway)
         if dropped > leeway.spare:
             break
-        if settle(radio, state, space, 0, tariff.power_ceiling, SEARCH_TOLERANCE) < math.inf:
+        if settle(radio, state, space, 0, tariff.power_ceiling, SEARCH) < math.inf:
             return True
         widened = _widen(radio, tariff, state, moves, overload)
         added += widened

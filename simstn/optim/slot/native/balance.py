@@ -5,11 +5,9 @@ groups' powers. The system gives the powers, and its transpose the prices. It ha
 solution exactly when elimination meets only positive pivots.
 """
 
-import math
-
 from simstn.optim.jit import kernel
-from simstn.optim.jit.arithmetic import squared, times
-from simstn.optim.slot.native.group import interference, power_price
+from simstn.optim.jit.arithmetic import squared
+from simstn.optim.slot.native.group import interference, power_price, scale_group
 from simstn.optim.slot.native.layout import Balance, Radio, State
 
 
@@ -88,43 +86,41 @@ def _scale_powers(radio: Radio, state: State, work: Balance) -> bool:
     for pivot in range(groups):
         if not coupling[pivot, pivot] > 0.0:
             return False
+        source, inverse = coupling[pivot, pivot + 1 :], 1.0 / coupling[pivot, pivot]
         for row in range(pivot + 1, groups):
-            ratio = coupling[row, pivot] / coupling[pivot, pivot]
+            ratio, rest = coupling[row, pivot] * inverse, coupling[row, pivot + 1 :]
             coupling[row, pivot] = ratio
             scale[row] -= ratio * scale[pivot]
-            for column in range(pivot + 1, groups):
-                coupling[row, column] -= ratio * coupling[pivot, column]
+            for column in range(len(rest)):
+                rest[column] -= ratio * source[column]
     for row in range(groups - 1, -1, -1):
         for column in range(row + 1, groups):
             scale[row] -= coupling[row, column] * scale[column]
         scale[row] /= coupling[row, row]
     for group in range(groups):
-        root = math.sqrt(scale[group])
-        for dimension in range(len(radio.dimension_ap)):
-            state.weights[group, dimension] = times(state.weights[group, dimension], root)
-        for user in range(len(radio.target)):
-            state.received[group, user] *= scale[group]
+        scale_group(state, group, scale[group])
     return True
 
 
 @kernel
 def _couple(radio: Radio, state: State, work: Balance) -> None:
     """Write the system, with its right-hand sides in `power_scale` and `price_scale`."""
-    groups = len(work.coupling)
+    groups, received = len(work.coupling), state.received
     for group in range(groups):
+        row = work.coupling[group]
         for other in range(groups):
-            work.coupling[group, other] = 0.0
+            row[other] = 0.0
         signal = noise = power = 0.0
         for user in range(radio.group_start[group], radio.group_start[group + 1]):
-            share = work.share[user]
+            share, heard = work.share[user], received[:, user]
             if share > 0.0:
                 noise += share
-                signal += share * state.received[group, user] / radio.target[user]
+                signal += share * heard[group] / radio.target[user]
                 for other in range(groups):
-                    work.coupling[group, other] -= share * state.received[other, user]
+                    row[other] -= share * heard[other]
         for dimension in range(len(radio.dimension_ap)):
             size = squared(state.weights[group, dimension])
             if size > 0.0:
                 power += size * power_price(radio, state.surcharge, dimension)
-        work.coupling[group, group] = signal if noise > 0.0 else 1.0
+        row[group] = signal if noise > 0.0 else 1.0
         work.power_scale[group], work.price_scale[group] = noise, power

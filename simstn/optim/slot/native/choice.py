@@ -1,19 +1,12 @@
 """Backhaul accounting, and the choice of the most promising change to the clusters."""
 
 import math
-from typing import NamedTuple
 
 from simstn.optim.jit import kernel
-from simstn.optim.slot.native.layout import Moves, State, Tariff
-from simstn.optim.slot.native.pricing import FEW_APS, leaves
+from simstn.optim.slot.native.layout import Move, Moves, State, Tariff
+from simstn.optim.slot.native.pricing import leaves
 
-
-class Move(NamedTuple):
-    """A change to one content's cluster, indexed as `Moves.change` is. Content -1 is no move."""
-
-    content: int
-    leaving: int
-    joining: int
+_HOPE = 0.6  # of a rise in power that was estimated with the other groups held still
 
 
 @kernel
@@ -42,9 +35,7 @@ def backhaul_merit(tariff: Tariff, state: State, moves: Moves) -> float:
 
 
 @kernel
-def choose_moves(
-    tariff: Tariff, state: State, moves: Moves, power: float, threshold: float
-) -> tuple[Move, Move]:
+def choose_moves(tariff: Tariff, state: State, moves: Moves, threshold: float) -> tuple[Move, Move]:
     """Return the move with the lowest estimate below `threshold`.
 
     A move onto a full node comes with a second one, of another content, that makes room there.
@@ -64,7 +55,7 @@ def choose_moves(
                     if moves.change[content, leaving, joining] == math.inf:
                         continue
                     move = Move(content, leaving, joining)
-                    estimate = _hopeful_cost(tariff, moves, move, power) - relief
+                    estimate = _hopeful_cost(tariff, moves, move) - relief
                     penalty, room = _crowding(tariff, state, moves, move), Move(-1, aps, aps)
                     if not choosing:
                         if penalty == 0.0:
@@ -78,20 +69,13 @@ def choose_moves(
 
 
 @kernel
-def _hopeful_cost(tariff: Tariff, moves: Moves, move: Move, power: float) -> float:
-    """Return the move's change in power, discounted, plus the backhaul of the AP that joins.
-
-    The estimate holds the other groups still. They adapt, the more so the harder they are hit,
-    and a try is cheap, so a rise counts for about its square root. A plain drop counts least.
-    Among many APs, replacing a whole cluster is a long shot with many forms, so it gets less.
-    """
+def _hopeful_cost(tariff: Tariff, moves: Moves, move: Move) -> float:
+    """Return the move's change in power, discounted, plus the backhaul of the AP that joins."""
     change = moves.change[move.content, move.leaving, move.joining]
-    dropping = move.joining == len(tariff.ap_node)
-    if change > 0.0 and move.leaving > len(tariff.ap_node) > FEW_APS:
-        change *= 0.6
-    elif change > 0.0:
-        change *= (0.25 if dropping else 0.6) / math.sqrt(1.0 + 5.0 * change / power)
-    return change if dropping else change + tariff.toll[move.content, move.joining]
+    if change > 0.0 and not moves.bold[0]:
+        change *= _HOPE
+    joins = move.joining < len(tariff.ap_node)
+    return change + tariff.toll[move.content, move.joining] if joins else change
 
 
 @kernel

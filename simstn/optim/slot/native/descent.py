@@ -3,10 +3,13 @@
 import math
 
 from simstn.optim.jit import kernel
+from simstn.optim.jit.arithmetic import squared
 from simstn.optim.slot.native.balance import measure_power
-from simstn.optim.slot.native.choice import Move, backhaul_merit, choose_moves
+from simstn.optim.slot.native.choice import backhaul_merit, choose_moves
+from simstn.optim.slot.native.group import scale_group, update_group
 from simstn.optim.slot.native.layout import (
     MEMO_SIZE,
+    Move,
     Moves,
     Radio,
     State,
@@ -14,10 +17,11 @@ from simstn.optim.slot.native.layout import (
     Tariff,
     Workspace,
 )
-from simstn.optim.slot.native.pricing import STALE, leaves, price_moves, users_of
-from simstn.optim.slot.native.weights import SEARCH_TOLERANCE, copy_state, settle
+from simstn.optim.slot.native.pricing import FEW_APS, STALE, leaves, price_moves, users_of
+from simstn.optim.slot.native.weights import TRIAL, copy_state, settle
 
 _LEAST_GAIN = 5e-4  # of the power, or of up to ten times it where backhaul costs far more
+_SURE = 0.4  # of its toll; a drop that is estimated to cost less needs no try of its own
 _PRIME = 2**49 - 81
 
 
@@ -32,18 +36,23 @@ def descend(radio: Radio, tariff: Tariff, states: States, space: Workspace, move
     power = measure_power(radio, state, space.balance)
     merit = power + backhaul_merit(tariff, state, moves)
     failures = 0  # in a row; the estimates are then no longer worth following
+    together = not moves.bold[0]  # whether sure drops go along with each move
     while True:
         # The second term keeps the gain above rounding when backhaul dwarfs the power.
         least_gain = _LEAST_GAIN * min(max(0.3 * merit, power), 10.0 * power) + 1e-14 * merit
-        price_moves(radio, tariff, state, space, moves)
-        move, partner = choose_moves(tariff, state, moves, power, -least_gain)
+        negligible = 2.0 * least_gain if len(tariff.ap_node) > FEW_APS else 0.0
+        price_moves(radio, tariff, state, space, moves, negligible)
+        move, partner = choose_moves(tariff, state, moves, -least_gain)
         if move.content < 0 or failures > 20 + len(moves.locked):
             failures = 0
             if unlock(moves):
                 continue
             return merit
-        moves.change[move.content, move.leaving, move.joining] = math.inf
         copy_state(state, trial)
+        together = together and _drop_the_sure(tariff, trial, moves, move, partner)
+        rise = moves.change[move.content, move.leaving, move.joining]
+        if not together:
+            moves.change[move.content, move.leaving, move.joining] = math.inf
         _apply(tariff, trial, move)
         _apply(tariff, trial, partner)
         key, aim = fingerprint(trial), merit - least_gain
@@ -51,16 +60,55 @@ def descend(radio: Radio, tariff: Tariff, states: States, space: Workspace, move
             return math.inf
         memo, backhaul = key % MEMO_SIZE, backhaul_merit(tariff, trial, moves)
         if backhaul >= aim or (moves.memo_key[memo] == key and moves.memo_merit[memo] >= aim):
+            together = False
             continue
         first = tariff.content_first_group[move.content]
         ceiling = min(aim - backhaul, tariff.power_ceiling)
-        found = settle(radio, trial, space, first, ceiling, SEARCH_TOLERANCE)
+        most = moves.priced_at[move.content] + max(0.0, min(rise, ceiling - power))
+        found = _try(radio, trial, space, first, most, ceiling)
         moves.memo_key[memo], moves.memo_merit[memo] = key, min(aim, found + backhaul)
-        failures = 0 if found < math.inf else failures + 1
+        failures, together = (0, together) if found < math.inf else (failures + 1, False)
         if found < math.inf:
             mark_changes(trial, state, moves)
             copy_state(trial, state)
             power, merit = found, found + backhaul
+
+
+@kernel
+def _try(
+    radio: Radio, trial: State, space: Workspace, group: int, most: float, ceiling: float
+) -> float:
+    """Settle a state in which the group's cluster has changed, and should be worth `most` watts.
+
+    Until the others have given way, it would need far more, and throw all prices into disorder.
+    """
+    if not update_group(radio, trial, space, group, TRIAL.step):
+        return math.inf
+    worth = 1e-300
+    for dimension in range(len(radio.dimension_ap)):
+        worth += squared(trial.weights[group, dimension])
+    for user in range(len(radio.target)):
+        if not radio.group_start[group] <= user < radio.group_start[group + 1]:
+            worth += trial.price[user] * trial.received[group, user]
+    scale_group(trial, group, min(1.0, most / worth))
+    return settle(radio, trial, space, group + 1, ceiling, TRIAL)
+
+
+@kernel
+def _drop_the_sure(tariff: Tariff, state: State, moves: Moves, move: Move, partner: Move) -> bool:
+    """Make the surest drop of every content but those of the moves; say whether any had one."""
+    aps, found = len(tariff.ap_node), False
+    for content in range(len(tariff.charge)):
+        surest, least = -1, 0.0
+        free = content != move.content and content != partner.content and not moves.locked[content]
+        for ap in range(aps if free else 0):
+            excess = moves.change[content, ap, aps] - _SURE * tariff.toll[content, ap]
+            if excess < least and leaves(tariff, state, content, ap, ap):
+                surest, least = ap, excess
+        if surest >= 0:
+            _apply(tariff, state, Move(content, surest, aps))
+            found = True
+    return found
 
 
 @kernel

@@ -142,6 +142,14 @@ def regret(radio: Radio, state: State, group: int) -> float:
 
 
 @kernel
+def new_price(radio: Radio, space: Workspace, member: int) -> float:
+    """Return lambda_n gamma_n for a member of the group that was just solved."""
+    work = space.beamformer
+    multiplier = math.sqrt(squared(space.multicast.mix[member]) / work.demand[member])
+    return multiplier * work.scale[member] * radio.target[work.members[member]]
+
+
+@kernel
 def update_group(radio: Radio, state: State, space: Workspace, group: int, step: float) -> bool:
     """Give the group its best weights, and move its users' prices by `step` towards the new ones.
 
@@ -164,9 +172,7 @@ def update_group(radio: Radio, state: State, space: Workspace, group: int, step:
         return False
     for member in range(count):
         user = work.members[member]
-        multiplier = math.sqrt(squared(multicast.mix[member]) / work.demand[member])
-        price = multiplier * work.scale[member] * radio.target[user]
-        state.price[user] += step * (price - state.price[user])
+        state.price[user] += step * (new_price(radio, space, member) - state.price[user])
         if count > 1:
             state.signal[user] = unit(multicast.heard[member])
     _unwhiten(work, multicast, size, count)
@@ -204,3 +210,13 @@ def _send(radio: Radio, state: State, work: Beamformer, group: int, size: int) -
     for user in range(users):
         state.solved_at[group, user] = state.price[user]
         state.received[group, user] = work.row_re[user] ** 2 + work.row_im[user] ** 2
+
+
+@kernel
+def scale_group(state: State, group: int, factor: float) -> None:
+    """Multiply the group's power by `factor`."""
+    weights, received, root = state.weights[group], state.received[group], math.sqrt(factor)
+    for dimension in range(len(weights)):
+        weights[dimension] = times(weights[dimension], root)
+    for user in range(len(received)):
+        received[user] *= factor

@@ -116,6 +116,14 @@ class Workspace(NamedTuple):
     stop: Ints  # (1,) another thread sets it to 1 to end the search, whose result is then void
 
 
+class Move(NamedTuple):
+    """A change to one content's cluster, indexed as `Moves.change` is. Content -1 is no move."""
+
+    content: int
+    leaving: int
+    joining: int
+
+
 class Moves(NamedTuple):
     """Estimates of what each change to a cluster would cost, and what was tried before."""
 
@@ -125,11 +133,16 @@ class Moves(NamedTuple):
     change: Floats
     priced_at: Floats  # (C,) the content's worth when it was priced; negative if out of date
     anchor_estimates: Floats  # a copy of `estimates`, for the anchor
-    covariance: Complexes  # (2, D, D) price of sending: for all users; for one group's outsiders
+    covariance: Complexes  # (D, D) the price of sending: R_g of a group without users
+    bold: Bools  # (1,) whether the estimates count on the other groups giving way
+    give: Floats  # (N, G) how readily each group steers away from each user
+    whitened: Floats  # (2, D, N) real and imaginary parts of all channels, in one group's metric
     senders: Floats  # (A,) a candidate cluster
+    reach: Floats  # (N,) each member's gain from it
     load: Floats  # (K,) Mbit/s
     release: Ints  # (K, 2, 3) the two cheapest moves that relieve each node
     release_cost: Floats  # (K, 2)
+    due: Bools  # (C,) contents to be priced again
     locked: Bools  # (C,) contents that the descent must leave alone
     memo_key: Ints  # (MEMO_SIZE,) hashes of clusters tried
     memo_merit: Floats  # (MEMO_SIZE,) a merit that they did not beat
@@ -242,7 +255,7 @@ def workspace(problem: ReducedProblem) -> Workspace:
 
 
 def moves(problem: ReducedProblem) -> Moves:
-    dimensions, (contents, aps) = len(problem.dimension_ap), problem.allowed.shape
+    (users, dimensions), (contents, aps) = problem.channel.shape, problem.allowed.shape
     nodes = len(problem.node_power_w)
     estimates = np.full(contents * (1 + (aps + 2) * (aps + 1)), -1.0)
     return Moves(
@@ -250,11 +263,16 @@ def moves(problem: ReducedProblem) -> Moves:
         change=estimates[contents:].reshape(contents, aps + 2, aps + 1),
         priced_at=estimates[:contents],
         anchor_estimates=estimates.copy(),
-        covariance=np.zeros((2, dimensions, dimensions), complex),
+        covariance=np.zeros((dimensions, dimensions), complex),
+        bold=np.ones(1, bool),
+        give=np.zeros((users, len(problem.groups))),
+        whitened=np.zeros((2, dimensions, users)),
         senders=np.zeros(aps),
+        reach=np.zeros(users),
         load=np.zeros(nodes),
         release=np.zeros((nodes, 2, 3), np.int64),
         release_cost=np.zeros((nodes, 2)),
+        due=np.zeros(contents, bool),
         locked=np.zeros(contents, bool),
         memo_key=np.full(MEMO_SIZE, -1),
         memo_merit=np.zeros(MEMO_SIZE),

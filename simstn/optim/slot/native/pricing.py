@@ -2,25 +2,19 @@
 
 import math
 
-from simstn.arrays import Floats
-from simstn.optim.jit import by_reference, entry_point, kernel
-from simstn.optim.jit.arithmetic import times
-from simstn.optim.slot.native.group import (
-    build_metric,
-    factor_metric,
-    interference,
-    list_dimensions,
-    list_members,
-    recall_phases,
-    whiten,
-)
-from simstn.optim.slot.native.layout import Moves, Radio, State, Tariff, Workspace
+from simstn.optim.jit import kernel
+from simstn.optim.slot.native.covariance import PRICING_TOLERANCE, build_covariance, price_senders
+from simstn.optim.slot.native.group import interference, list_members, recall_phases
+from simstn.optim.slot.native.layout import Move, Moves, Radio, State, Tariff, Workspace
 from simstn.optim.slot.native.multicast import least_power
+from simstn.optim.slot.native.reaction import easing, measure_give
 
 STALE = -1.0
 FEW_APS = 8  # With no more than these, even long shots are cheap enough to try.
 _DRIFT = 0.1  # a content is priced again once its worth has changed by this share
-_TOLERANCE = 1e-2
+# Among more APs, a move is not priced if it leaves the members' gains this many times worse,
+_WORST_SWAP = 5.0
+_WORST_ADDITION = 0.8  # or, where it only adds an AP, hardly any better.
 
 
 @kernel
@@ -50,35 +44,26 @@ def worth(radio: Radio, tariff: Tariff, state: State, content: int) -> float:
 
 
 @kernel
-def price_moves(radio: Radio, tariff: Tariff, state: State, space: Workspace, moves: Moves) -> None:
-    """Bring `moves.change` up to date for the contents whose estimates have gone stale."""
+def price_moves(
+    radio: Radio, tariff: Tariff, state: State, space: Workspace, moves: Moves, negligible: float
+) -> None:
+    """Price again the contents whose worth has drifted by more than `negligible` watts."""
     prepared = False
     for content in range(len(tariff.charge)):
-        now = worth(radio, tariff, state, content)
-        if moves.locked[content] or abs(now - moves.priced_at[content]) <= _DRIFT * now:
-            continue
-        if not prepared:
-            _build_covariance(radio, state, space, moves)
+        now, then = worth(radio, tariff, state, content), moves.priced_at[content]
+        moves.due[content] = then == STALE or abs(now - then) > _DRIFT * now + negligible
+        if moves.due[content]:
+            if not prepared:
+                build_covariance(radio, state, space.beamformer, moves)
             prepared = True
-        moves.priced_at[content] = now
-        _list_moves(tariff, state, moves, content, now)
-        for group in groups_of(tariff, content):
-            _price_group(radio, tariff, state, space, moves, group)
-
-
-@entry_point
-def price_clusters(
-    radio: Radio, state: State, space: Workspace, moves: Moves, clusters: Floats, watts: Floats
-) -> None:
-    """Add to `watts` (C, n) each content's worth from each of its `clusters` (C, n, A)."""
-    radio, state = by_reference(radio), by_reference(state)
-    space, moves = by_reference(space), by_reference(moves)
-    _build_covariance(radio, state, space, moves)
-    for group in range(len(radio.group_content)):
-        content, count = radio.group_content[group], _focus(radio, state, space, moves, group)
-        for option in range(clusters.shape[1] if count and not space.stop[0] else 0):
-            senders = clusters[content, option]
-            watts[content, option] += _price_senders(radio, space, moves, senders, count)
+            for group in groups_of(tariff, content) if moves.bold[0] else range(0):
+                measure_give(radio, state, space, moves, group)
+            moves.priced_at[content] = STALE if moves.locked[content] else now
+    for content in range(len(tariff.charge)):
+        if moves.due[content] and not moves.locked[content]:
+            _list_moves(tariff, state, moves, content, moves.priced_at[content])
+            for group in groups_of(tariff, content):
+                _price_group(radio, tariff, state, space, moves, group)
 
 
 @kernel
@@ -90,62 +75,32 @@ def _group_worth(radio: Radio, state: State, group: int) -> float:
 
 
 @kernel
-def _build_covariance(radio: Radio, state: State, space: Workspace, moves: Moves) -> None:
-    """Set the first covariance to the price of sending, on all dimensions and for all users."""
-    size = len(radio.dimension_ap)
-    for row in range(size):
-        space.beamformer.dimensions[row] = row
-    build_metric(radio, state, space.beamformer, size, range(0))
-    for row in range(size):
-        for column in range(row + 1):
-            moves.covariance[0, row, column] = space.beamformer.metric[row, column]
-
-
-@kernel
-def _focus(radio: Radio, state: State, space: Workspace, moves: Moves, group: int) -> int:
-    """Set the second covariance to the group's R_g, list its members and return their number."""
-    real, imaginary = radio.channel_re, radio.channel_im
-    count = list_members(radio, state, space.beamformer, group)
-    for row in range(len(radio.dimension_ap)):
-        for column in range(row + 1):
-            moves.covariance[1, row, column] = moves.covariance[0, row, column]
-        for member in range(count):
-            user = space.beamformer.members[member]
-            if state.price[user] > 0.0:
-                left = times(complex(real[row, user], imaginary[row, user]), state.price[user])
-                for column in range(row + 1):
-                    right = complex(real[column, user], -imaginary[column, user])
-                    moves.covariance[1, row, column] -= left * right
-    return count
-
-
-@kernel
-def _price_senders(
-    radio: Radio, space: Workspace, moves: Moves, senders: Floats, count: int
-) -> float:
-    """Return what the group in focus would be worth from the cluster `senders`."""
-    work = space.beamformer
-    size = list_dimensions(radio, work, senders)
-    for row in range(size):
-        for column in range(row + 1):
-            entry = moves.covariance[1, work.dimensions[row], work.dimensions[column]]
-            work.metric[row, column] = entry
-    factor_metric(work, size)
-    if not whiten(radio, work, space.multicast, size, count):
-        return math.inf
-    return least_power(space.multicast, count, False, _TOLERANCE)
-
-
-@kernel
-def _power_alone(tariff: Tariff, space: Workspace, moves: Moves, count: int) -> float:
-    """Return a quick lower bound on `_price_senders`: what the worst placed member needs alone."""
-    bound = 0.0
+def _take_away(
+    tariff: Tariff, state: State, space: Workspace, moves: Moves, move: Move, count: int
+) -> None:
+    """Set `senders` (A,) to the APs that stay, and `reach` to each member's gain from them."""
     for member in range(count):
-        gain = 0.0
-        for ap in range(len(tariff.ap_node)):
-            gain += moves.senders[ap] * tariff.gain[space.beamformer.members[member], ap]
-        bound = max(bound, space.beamformer.demand[member] / gain)
-    return bound
+        moves.reach[member] = 0.0
+    for ap in range(len(tariff.ap_node)):
+        stays = not leaves(tariff, state, move.content, ap, move.leaving)
+        moves.senders[ap] = state.cluster[move.content, ap] * stays
+        for member in range(count if moves.senders[ap] else 0):
+            moves.reach[member] += tariff.gain[space.beamformer.members[member], ap]
+
+
+@kernel
+def _powers_alone(
+    tariff: Tariff, space: Workspace, moves: Moves, joining: int, count: int
+) -> tuple[float, float]:
+    """Return the largest and the sum of what each member alone needs, with one AP joining."""
+    largest = total = 0.0
+    for member in range(count):
+        gain = moves.reach[member]
+        if joining < len(tariff.ap_node):
+            gain += tariff.gain[space.beamformer.members[member], joining]
+        power = space.beamformer.demand[member] / gain
+        largest, total = max(largest, power), total + power
+    return largest, total
 
 
 @kernel
@@ -173,27 +128,52 @@ def _list_moves(tariff: Tariff, state: State, moves: Moves, content: int, now: f
 def _price_group(
     radio: Radio, tariff: Tariff, state: State, space: Workspace, moves: Moves, group: int
 ) -> None:
+    """Add the group's part to the estimate of each of its content's moves."""
     content, aps = radio.group_content[group], len(tariff.ap_node)
-    count, present = _focus(radio, state, space, moves, group), _group_worth(radio, state, group)
-    tolls = 0.0
+    count = list_members(radio, state, space.beamformer, group)
+    present, tolls = _group_worth(radio, state, group), 0.0
     for ap in range(aps):
         tolls += state.cluster[content, ap] * tariff.toll[content, ap]
+    _take_away(tariff, state, space, moves, Move(content, aps, aps), count)
+    _, apart = _powers_alone(tariff, space, moves, aps, count)
     for leaving in range(aps + 2 if count and not space.stop[0] else 0):
+        if leaving < aps and not leaves(tariff, state, content, leaving, leaving):
+            continue
+        _take_away(tariff, state, space, moves, Move(content, leaving, aps), count)
+        change = moves.change[content, leaving]
         for joining in range(aps + 1):
-            if moves.change[content, leaving, joining] == math.inf:
+            if change[joining] == math.inf:
                 continue
-            for ap in range(aps):
-                stays = not leaves(tariff, state, content, ap, leaving)
-                moves.senders[ap] = state.cluster[content, ap] * stays + (ap == joining)
-            if leaving != aps and joining < aps:
-                bound = _power_alone(tariff, space, moves, count)
-                saved = tolls if leaving > aps > FEW_APS else 0.0
-                if bound > 2.0 * (present + saved):  # So poor a move needs only a rough figure.
-                    moves.change[content, leaving, joining] += 2.0 * bound - present
-                    continue
-            value = _price_senders(radio, space, moves, moves.senders, count)
-            if count > 3 and leaving == aps and value < math.inf:
-                # A large group has local optima, and one more AP can only improve the present one.
-                warm = recall_phases(state, space.beamformer, space.multicast, count)
-                value = min(value, least_power(space.multicast, count, warm, _TOLERANCE))
-            moves.change[content, leaving, joining] += value - present
+            bound, total = _powers_alone(tariff, space, moves, joining, count)
+            saved = tolls if leaving > aps > FEW_APS else 0.0
+            # A poor move needs only a rough figure.
+            if joining < aps and leaving != aps and bound > 2.0 * (present + saved):
+                change[joining] += 2.0 * bound - present
+            elif joining < aps > FEW_APS and leaving < aps and total > _WORST_SWAP * apart:
+                change[joining] += present * (total / apart - 1.0)
+            elif not (leaving == aps > FEW_APS and total > _WORST_ADDITION * apart):
+                move = Move(content, leaving, joining)
+                change[joining] += (
+                    _price_move(radio, state, space, moves, move, group, count) - present
+                )
+
+
+@kernel
+def _price_move(
+    radio: Radio, state: State, space: Workspace, moves: Moves, move: Move, group: int, count: int
+) -> float:
+    """Return the group's worth once the move's AP has joined `moves.senders`."""
+    aps = len(moves.senders)
+    if move.joining < aps:
+        moves.senders[move.joining] = 1.0
+    value = price_senders(radio, state, space, moves, moves.senders, count)
+    if move.joining < aps:
+        moves.senders[move.joining] = 0.0
+    if not value < math.inf:
+        return math.inf
+    eased = easing(radio, state, space, moves, group, count) if moves.bold[0] else 0.0
+    if count > 3 and move.leaving == aps:
+        # A large group has local optima, and one more AP can only improve the present one.
+        warm = recall_phases(state, space.beamformer, space.multicast, count)
+        value = min(value, least_power(space.multicast, count, warm, PRICING_TOLERANCE))
+    return value - eased

@@ -14,7 +14,7 @@ from simstn.optim.slot.native.choice import count_load
 from simstn.optim.slot.native.descent import descend, mark_changes, unlock
 from simstn.optim.slot.native.kicks import kick_admission, kick_clusters, kick_next_drop, uniform
 from simstn.optim.slot.native.layout import Moves, Radio, State, States, Tariff, Workspace
-from simstn.optim.slot.native.weights import FINAL_TOLERANCE, FINE_TOLERANCE, copy_state, settle
+from simstn.optim.slot.native.weights import FINAL, FINE, copy_state, settle
 
 SETTLE_ONLY = -1
 _WANDER = 1.1  # kicks start from the last solution that was within this factor of the best
@@ -50,7 +50,7 @@ def search(
     radio, tariff, states = by_reference(radio), by_reference(tariff), by_reference(states)
     space, moves = by_reference(space), by_reference(moves)
     if order.kicks == SETTLE_ONLY:
-        return settle(radio, states.current, space, 0, order.ceiling, FINE_TOLERANCE)
+        return settle(radio, states.current, space, 0, order.ceiling, FINE)
 
     # Solutions rank by (-users served, cost): `best` as found, and `kept` once polished.
     best = kept = (1, math.inf)
@@ -115,18 +115,18 @@ def _polish_and_keep(
     """Settle a copy of `states.current` finely, and make it the best if it ranks before `kept`."""
     copy_state(states.current, states.trial)
     power = measure_power(radio, states.current, space.balance)
-    tolls, tolerance = found[1] - power, FINE_TOLERANCE
+    tolls, pace = found[1] - power, FINE
     if found < kept:
         copy_state(states.current, states.best)
         kept = found
     for _ in range(2 if tolls < power else 1):  # The last digits count only where power does.
-        polished = settle(radio, states.trial, space, 0, 1.1 * power, tolerance)
+        polished = settle(radio, states.trial, space, 0, 1.1 * power, pace)
         if (found[0], polished + tolls) < kept and polished < math.inf:
             copy_state(states.trial, states.best)
             kept = found[0], polished + tolls
         if not polished < power:
             copy_state(states.current, states.trial)
-        power, tolerance = min(power, polished), FINAL_TOLERANCE
+        power, pace = min(power, polished), FINAL
     return kept
 
 

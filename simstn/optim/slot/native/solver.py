@@ -9,8 +9,9 @@ import numpy as np
 from simstn.arrays import Bools, Complexes, Floats
 from simstn.interrupts import in_background
 from simstn.optim.slot.native import layout
+from simstn.optim.slot.native.covariance import price_clusters
 from simstn.optim.slot.native.phases import admit_by_phases, doubts, search_phases
-from simstn.optim.slot.native.pricing import STALE, price_clusters
+from simstn.optim.slot.native.pricing import FEW_APS, STALE
 from simstn.optim.slot.native.search import SETTLE_ONLY, Order, search
 from simstn.optim.slot.reduction import ReducedProblem
 
@@ -18,6 +19,7 @@ _KICKS = 14  # in a round, which is an effort of 1
 _ADMISSION_KICKS = 60
 _WORTHWHILE = 0.02, 0.002  # of the cost: the least gain to look for, in the first round and later
 _THOROUGH_FROM = 8  # kicks
+_BOLD_FROM = 0.25  # effort; with less, a network of many APs gets only the cautious descent
 _QUICK_WORK = 10_000  # users x dimensions x kicks; well under a second, also when overloaded
 _FULL_SEARCH_SIZE = 1500  # users x dimensions; larger slots get fewer kicks, each being dearer
 
@@ -51,9 +53,15 @@ class NativeSolver:
         fewer kicks. More effort only goes on from where less has stopped.
         """
         share = min(1.0, _FULL_SEARCH_SIZE / self.problem.channel.size)
-        kicks, (rounds, rest) = math.ceil(_KICKS * share), divmod(effort, 1)
+        if len(self.problem.ap_node) > FEW_APS:
+            self._descend_cautiously()
+            if effort < _BOLD_FROM:
+                return self.state.weights
+        rounds, rest = divmod(effort, 1)
+        kicks = round(_KICKS * share**2)
         for number in range(int(rounds)):
             self._pass(kicks, drops=kicks >= _THOROUGH_FROM)
+            kicks = math.ceil(_KICKS * share)
             if 0 < self._served < len(self.problem.users):
                 self._admit_more(math.ceil(_ADMISSION_KICKS * share**2), kicks)
                 self._admit_by_phases(np.random.default_rng(number))
@@ -80,6 +88,12 @@ class NativeSolver:
     @property
     def _served(self) -> int:
         return -self._rank[0]
+
+    def _descend_cautiously(self) -> None:
+        """Make the clear moves, many at a time, without counting on any group to give way."""
+        self._moves.bold[0] = False
+        self._pass(0)
+        self._moves.bold[0] = True
 
     def _admit_by_phases(self, rng: np.random.Generator) -> None:
         while 0 < self._served < len(self.problem.users):

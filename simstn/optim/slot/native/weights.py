@@ -1,6 +1,7 @@
 """Least-power weights for fixed clusters, within every power limit."""
 
 import math
+from typing import NamedTuple
 
 from simstn.optim.jit import kernel
 from simstn.optim.slot.native.balance import measure_power, meet_targets, rebalance, shortfall
@@ -13,16 +14,25 @@ from simstn.optim.slot.native.surcharges import (
     within_limits,
 )
 
-SEARCH_TOLERANCE = 2e-3
-FINE_TOLERANCE = 2e-4
-FINAL_TOLERANCE = 2e-5
+
+class Pace(NamedTuple):
+    """How to settle."""
+
+    tolerance: float  # relative, of the power
+    step: float  # the share of the way to their new values that prices go at first
+
+
+SEARCH = Pace(2e-3, 1.0)
+TRIAL = Pace(2e-3, 0.6)  # Settled prices are worth keeping, and the first reactions are wild.
+FINE = Pace(2e-4, 1.0)
+FINAL = Pace(2e-5, 0.3)
 _PATIENCE = 12  # sweeps without a positive solution before the targets count as out of reach
 _LEAST_STEP = 0.05
 
 
 @kernel
 def settle(
-    radio: Radio, state: State, space: Workspace, first: int, ceiling: float, tolerance: float
+    radio: Radio, state: State, space: Workspace, first: int, ceiling: float, pace: Pace
 ) -> float:
     """Sweep over the groups, from group `first`, until the power settles; return that power.
 
@@ -34,7 +44,7 @@ def settle(
         work.stride[limit] = 0.0
     last = fall = math.inf
     negligible, failures = 0.0, 0
-    step = 0.3 if tolerance == FINAL_TOLERANCE else 1.0  # The last polish starts damped.
+    tolerance, step = pace
     sweeps = int(1.0 / math.sqrt(tolerance))  # After these, any feasible point will do.
     for sweep in range(2 * sweeps):
         # The first sweep comes back to its first group, which the others have then reacted to.
@@ -61,7 +71,7 @@ def settle(
         if sweep > 1 and (gap > doubt or swinging):  # The groups overreact, so damp them.
             step = max(0.7 * step, min(_LEAST_STEP, 1.0 / sweep))
         enough = tolerance * power
-        if tolerance == SEARCH_TOLERANCE:  # A clear gain need not be known exactly.
+        if tolerance == SEARCH.tolerance:  # A clear gain need not be known exactly.
             enough = max(enough, min(0.1 * (ceiling - estimate), 0.05 * power))
         if max(doubt, gap, abs(estimate - power)) <= enough or sweep >= sweeps:
             if not meet_targets(radio, state, work):
