@@ -40,23 +40,23 @@ def price_clusters(
 
 @kernel
 def build_covariance(radio: Radio, state: State, work: Beamformer, moves: Moves) -> None:
-    """Fill the lower triangle of `moves.covariance` with C."""
-    size = len(radio.dimension_ap)
-    for row in range(size):
-        work.dimensions[row] = row
+    """Fill `moves.covariance` with C, as far as a lower triangle of listed dimensions needs."""
+    for ap in range(len(moves.senders)):
+        moves.senders[ap] = 1.0
+    size, dimensions = list_dimensions(radio, work, moves.senders), work.dimensions
     build_metric(radio, state, work, size, range(0))
     for row in range(size):
-        for column in range(row + 1):
-            moves.covariance[row, column] = work.metric[row, column]
+        for column in range(work.block_start[row], row + 1):
+            moves.covariance[dimensions[row], dimensions[column]] = work.metric[row, column]
 
 
 @kernel
 def copy_covariance(work: Beamformer, moves: Moves, size: int) -> None:
     """Fill the lower triangle of `metric` with C on the listed dimensions."""
-    dimensions = work.dimensions
     for row in range(size):
-        source, entries = moves.covariance[dimensions[row]], work.metric[row]
-        for column in range(row + 1):
+        source, start = moves.covariance[work.dimensions[row]], work.block_start[row]
+        dimensions, entries = work.dimensions[start : row + 1], work.metric[row, start:]
+        for column in range(len(dimensions)):
             entries[column] = source[dimensions[column]]
 
 
@@ -69,11 +69,12 @@ def add_members(
     for member in range(count):
         user = work.members[member]
         for row in range(size if state.price[user] > 0.0 else 0):
-            dimension, entries = work.dimensions[row], work.metric[row]
+            dimension, start = work.dimensions[row], work.block_start[row]
             entry = complex(radio.channel_re[dimension, user], radio.channel_im[dimension, user])
             channel[row], left = entry.conjugate(), times(entry, factor * state.price[user])
-            for column in range(row + 1):
-                entries[column] += left * channel[column]
+            entries, rights = work.metric[row, start:], channel[start : row + 1]
+            for column in range(len(rights)):
+                entries[column] += left * rights[column]
 
 
 @kernel

@@ -22,6 +22,7 @@ from simstn.optim.slot.native.weights import TRIAL, copy_state, settle
 
 _LEAST_GAIN = 5e-4  # of the power, or of up to ten times it where backhaul costs far more
 _SURE = 0.4  # of its toll; a drop that is estimated to cost less needs no try of its own
+_PATIENCE = 10  # failures in a row, of a cautious descent
 _PRIME = 2**49 - 81
 
 
@@ -35,15 +36,18 @@ def descend(radio: Radio, tariff: Tariff, states: States, space: Workspace, move
     state, trial, home = states.current, states.trial, fingerprint(states.anchor)
     power = measure_power(radio, state, space.balance)
     merit = power + backhaul_merit(tariff, state, moves)
+    if not len(moves.change):
+        return merit
     failures = 0  # in a row; the estimates are then no longer worth following
+    wide = len(tariff.ap_node) > FEW_APS
+    patience = 20 + len(moves.locked) if moves.bold[0] else _PATIENCE
     together = not moves.bold[0]  # whether sure drops go along with each move
     while True:
         # The second term keeps the gain above rounding when backhaul dwarfs the power.
         least_gain = _LEAST_GAIN * min(max(0.3 * merit, power), 10.0 * power) + 1e-14 * merit
-        negligible = 2.0 * least_gain if len(tariff.ap_node) > FEW_APS else 0.0
-        price_moves(radio, tariff, state, space, moves, negligible)
+        price_moves(radio, tariff, state, space, moves, 2.0 * least_gain if wide else 0.0)
         move, partner = choose_moves(tariff, state, moves, -least_gain)
-        if move.content < 0 or failures > 20 + len(moves.locked):
+        if move.content < 0 or failures > patience:
             failures = 0
             if unlock(moves):
                 continue

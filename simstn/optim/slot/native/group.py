@@ -12,6 +12,8 @@ from simstn.optim.jit.arithmetic import squared, times
 from simstn.optim.slot.native.layout import Beamformer, Multicast, Radio, State, Workspace
 from simstn.optim.slot.native.multicast import least_power, one_step, unit
 
+_WIDEST_MARGIN = 0.3  # of a member's demand
+
 
 @kernel
 def interference(received: Floats, group: int, user: int) -> float:
@@ -43,10 +45,13 @@ def list_members(radio: Radio, state: State, work: Beamformer, group: int) -> in
 @kernel
 def list_dimensions(radio: Radio, work: Beamformer, senders: Floats) -> int:
     """Fill `dimensions` with those of the APs marked in `senders`; return how many."""
-    size = 0
-    for dimension in range(len(radio.dimension_ap)):
+    size, start, tile = 0, 0, -1
+    for place in range(len(radio.dimension_ap)):
+        dimension = radio.dimension_order[place]
         if senders[radio.dimension_ap[dimension]]:
-            work.dimensions[size] = dimension
+            if radio.dimension_tile[dimension] != tile:
+                start, tile = size, radio.dimension_tile[dimension]
+            work.dimensions[size], work.block_start[size] = dimension, start
             size += 1
     return size
 
@@ -62,7 +67,7 @@ def build_metric(radio: Radio, state: State, work: Beamformer, size: int, own: r
             work.row_im[user] = state.price[user] * imaginary[first, user]
         for user in own:
             work.row_re[user] = work.row_im[user] = 0.0
-        for column in range(row + 1):
+        for column in range(work.block_start[row], row + 1):
             second = work.dimensions[column]
             sum_re = sum_im = 0.0
             for user in range(users):
@@ -78,14 +83,16 @@ def factor_metric(work: Beamformer, size: int) -> None:
     """Replace `metric` by its Cholesky factor, with the diagonal inverted."""
     factor = work.metric
     for row in range(size):
-        for column in range(row + 1):
-            entry = factor[row, column]
+        start = work.block_start[row]
+        entries = factor[row, start : row + 1]  # Loops from zero over slices are the fastest.
+        for column in range(len(entries)):
+            entry, above = entries[column], factor[start + column, start:]
             for inner in range(column):
-                entry -= factor[row, inner] * factor[column, inner].conjugate()
-            if column < row:
-                factor[row, column] = times(entry, factor[column, column].real)
+                entry -= entries[inner] * above[inner].conjugate()
+            if start + column < row:
+                entries[column] = times(entry, above[column].real)
             else:  # R_g is at least the identity, so only rounding can take a pivot below 1.
-                factor[row, row] = 1.0 / math.sqrt(max(entry.real, 1.0))
+                entries[column] = 1.0 / math.sqrt(max(entry.real, 1.0))
 
 
 @kernel
@@ -96,8 +103,10 @@ def whiten(radio: Radio, work: Beamformer, multicast: Multicast, size: int, coun
         for row in range(size):
             dimension = work.dimensions[row]
             entry = complex(radio.channel_re[dimension, user], radio.channel_im[dimension, user])
-            for column in range(row):
-                entry -= work.metric[row, column] * work.whitened[member, column]
+            start = work.block_start[row]
+            factors, known = work.metric[row, start:row], work.whitened[member, start:row]
+            for column in range(len(known)):
+                entry -= factors[column] * known[column]
             entry = times(entry, work.metric[row, row].real)
             work.whitened[member, row] = entry
             length += squared(entry)
@@ -157,6 +166,8 @@ def update_group(radio: Radio, state: State, space: Workspace, group: int, step:
     """
     work, multicast = space.beamformer, space.multicast
     count = list_members(radio, state, work, group)
+    if radio.margin > 0.0 and count > 1:
+        _add_margins(radio, state, work, count)
     size = list_dimensions(radio, work, state.cluster[radio.group_content[group]])
     size = size if count else 0
     own = range(radio.group_start[group], radio.group_start[group + 1])
@@ -181,6 +192,21 @@ def update_group(radio: Radio, state: State, space: Workspace, group: int, step:
 
 
 @kernel
+def _add_margins(radio: Radio, state: State, work: Beamformer, count: int) -> None:
+    """Raise each member's demand by what an equal part of the group's margin pays for.
+
+    A group that spans a city has members who hear far more interference than noise. Scaling all
+    groups up does nothing for them, but they are cheap to over-serve.
+    """
+    part = 0.0
+    for member in range(count):
+        part += radio.margin / count * state.price[work.members[member]] * work.demand[member]
+    for member in range(count):
+        worth = state.price[work.members[member]] * work.demand[member]
+        work.demand[member] *= 1.0 + part / (worth + part / _WIDEST_MARGIN + 1e-300)
+
+
+@kernel
 def _unwhiten(work: Beamformer, multicast: Multicast, size: int, count: int) -> None:
     """Set `vector` to the weights of the present mix."""
     for row in range(size - 1, -1, -1):
@@ -188,6 +214,8 @@ def _unwhiten(work: Beamformer, multicast: Multicast, size: int, count: int) -> 
         for member in range(count):
             entry += work.whitened[member, row] * times(multicast.mix[member], work.scale[member])
         for below in range(row + 1, size):
+            if work.block_start[below] > row:
+                break
             entry -= work.metric[below, row].conjugate() * work.vector[below]
         work.vector[row] = times(entry, work.metric[row, row].real)
 

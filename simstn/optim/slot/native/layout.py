@@ -11,9 +11,11 @@ import numpy as np
 
 from simstn.arrays import Bools, Complexes, Floats, Ints
 from simstn.optim.slot.reduction import ReducedProblem
+from simstn.optim.slot.tiles import Tiling
 from simstn.world.scoring import TOLERANCE
 
 MEMO_SIZE = 2048
+_MARGIN = 5e-3
 
 
 class Radio(NamedTuple):
@@ -25,8 +27,11 @@ class Radio(NamedTuple):
     group_start: Ints  # (G + 1,) each group's first user
     group_content: Ints  # (G,)
     dimension_ap: Ints  # (D,)
+    dimension_tile: Ints  # (D,) R_g leaves out the terms between two tiles
+    dimension_order: Ints  # (D,) by tile
     ap_node: Ints  # (A,)
     power_limit: Floats  # (A + K,)
+    margin: float  # the share of a group's worth that goes to over-serving; 0 without tiles
 
 
 class Tariff(NamedTuple):
@@ -84,6 +89,7 @@ class Beamformer(NamedTuple):
     """Scratch space for one group's weights."""
 
     dimensions: Ints  # (D,) those of the cluster
+    block_start: Ints  # (D,) the first of them in the same tile
     members: Ints  # (N,) the admitted users
     demand: Floats  # (N,) signal power that each member needs
     metric: Complexes  # (D, D) R_g on those dimensions, then its Cholesky factor
@@ -149,7 +155,8 @@ class Moves(NamedTuple):
     random: Ints  # (2,) state of the generator; kicks drawn
 
 
-def radio(problem: ReducedProblem) -> Radio:
+def radio(problem: ReducedProblem, tiling: Tiling | None) -> Radio:
+    tile = tiling.ap_tile[problem.dimension_ap] if tiling else np.zeros_like(problem.dimension_ap)
     ap_total = np.bincount(problem.ap_node, problem.ap_power_w, len(problem.node_power_w))
     binding = np.where(problem.node_power_w < ap_total, problem.node_power_w, math.inf)
     return Radio(
@@ -159,8 +166,11 @@ def radio(problem: ReducedProblem) -> Radio:
         group_start=_starts(problem.user_group),
         group_content=problem.group_content,
         dimension_ap=problem.dimension_ap.copy(),
+        dimension_tile=tile,
+        dimension_order=tile.argsort(kind="stable"),
         ap_node=problem.ap_node.copy(),
         power_limit=np.concatenate([problem.ap_power_w, binding]),
+        margin=_MARGIN if tiling else 0.0,
     )
 
 
@@ -231,6 +241,7 @@ def workspace(problem: ReducedProblem) -> Workspace:
         ),
         Beamformer(
             dimensions=np.zeros(dimensions, np.int64),
+            block_start=np.zeros(dimensions, np.int64),
             members=np.zeros(size, np.int64),
             demand=np.zeros(size),
             metric=np.zeros((dimensions, dimensions), complex),
@@ -254,13 +265,14 @@ def workspace(problem: ReducedProblem) -> Workspace:
     )
 
 
-def moves(problem: ReducedProblem) -> Moves:
+def moves(problem: ReducedProblem, tiling: Tiling | None) -> Moves:
+    """A tiled network has no moves of its own: its tiles make them."""
     (users, dimensions), (contents, aps) = problem.channel.shape, problem.allowed.shape
-    nodes = len(problem.node_power_w)
-    estimates = np.full(contents * (1 + (aps + 2) * (aps + 1)), -1.0)
+    nodes, movable = len(problem.node_power_w), 0 if tiling else contents
+    estimates = np.full(contents + movable * (aps + 2) * (aps + 1), -1.0)
     return Moves(
         estimates=estimates,
-        change=estimates[contents:].reshape(contents, aps + 2, aps + 1),
+        change=estimates[contents:].reshape(movable, aps + 2, aps + 1),
         priced_at=estimates[:contents],
         anchor_estimates=estimates.copy(),
         covariance=np.zeros((dimensions, dimensions), complex),

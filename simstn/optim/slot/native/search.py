@@ -16,7 +16,7 @@ from simstn.optim.slot.native.kicks import kick_admission, kick_clusters, kick_n
 from simstn.optim.slot.native.layout import Moves, Radio, State, States, Tariff, Workspace
 from simstn.optim.slot.native.weights import FINAL, FINE, copy_state, settle
 
-SETTLE_ONLY = -1
+SETTLE_ONLY, FEASIBLE_ONLY = -1, -2
 _WANDER = 1.1  # kicks start from the last solution that was within this factor of the best
 _SWEEPS_PER_KICK = 300  # several times what a kick usually takes
 _MOST_REPAIRED = 64  # streams
@@ -25,7 +25,7 @@ _MOST_REPAIRED = 64  # streams
 class Order(NamedTuple):
     """What `search` is to do."""
 
-    kicks: int  # or SETTLE_ONLY
+    kicks: int  # or SETTLE_ONLY, or FEASIBLE_ONLY
     drops: bool  # whether to end with a try of every single drop
     ceiling: float  # the power above which SETTLE_ONLY gives up
 
@@ -45,12 +45,17 @@ def search(
 ) -> float:
     """Search from `states.current`; leave the best solution in `states.best` and return its cost.
 
-    With SETTLE_ONLY, just settle `states.current` in place and return its power.
+    With SETTLE_ONLY, just settle `states.current` in place and return its power. With
+    FEASIBLE_ONLY, widen its clusters until it settles, whatever the backhaul limits, and return 0.
     """
     radio, tariff, states = by_reference(radio), by_reference(tariff), by_reference(states)
     space, moves = by_reference(space), by_reference(moves)
     if order.kicks == SETTLE_ONLY:
         return settle(radio, states.current, space, 0, order.ceiling, FINE)
+    if order.kicks == FEASIBLE_ONLY:
+        anyone = Leeway(len(radio.target), -1)
+        make_feasible(radio, tariff, states.current, space, moves, anyone, order.kicks < 0)
+        return 0.0
 
     # Solutions rank by (-users served, cost): `best` as found, and `kept` once polished.
     best = kept = (1, math.inf)
@@ -119,7 +124,8 @@ def _polish_and_keep(
     if found < kept:
         copy_state(states.current, states.best)
         kept = found
-    for _ in range(2 if tolls < power else 1):  # The last digits count only where power does.
+    # The last digits count only where power does, and margins would swamp them.
+    for _ in range(0 if radio.margin > 0.0 else 2 if tolls < power else 1):
         polished = settle(radio, states.trial, space, 0, 1.1 * power, pace)
         if (found[0], polished + tolls) < kept and polished < math.inf:
             copy_state(states.trial, states.best)

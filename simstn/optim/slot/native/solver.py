@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from simstn.arrays import Bools, Complexes, Floats
 from simstn.interrupts import in_background
 from simstn.optim.slot.native import layout
 from simstn.optim.slot.native.covariance import price_clusters
+from simstn.optim.slot.native.mosaic import Mosaic
 from simstn.optim.slot.native.phases import admit_by_phases, doubts, search_phases
 from simstn.optim.slot.native.pricing import FEW_APS, STALE
-from simstn.optim.slot.native.search import SETTLE_ONLY, Order, search
+from simstn.optim.slot.native.search import FEASIBLE_ONLY, SETTLE_ONLY, Order, search
 from simstn.optim.slot.reduction import ReducedProblem
+from simstn.optim.slot.tiles import Tiling, tiling
 
 _KICKS = 14  # in a round, which is an effort of 1
 _ADMISSION_KICKS = 60
@@ -29,10 +32,10 @@ class NativeSolver:
 
     def __init__(self, problem: ReducedProblem, start: Complexes | None = None) -> None:
         """Start from the clusters and phases of `start`, or from each user's strongest AP."""
-        self.problem = problem
-        self._radio, self._tariff = layout.radio(problem), layout.tariff(problem)
+        self.problem, self._tiling = problem, tiling(problem.gain)
+        self._radio, self._tariff = layout.radio(problem, self._tiling), layout.tariff(problem)
         self._states = layout.States(*(layout.state(problem) for _ in layout.States._fields))
-        self._space, self._moves = layout.workspace(problem), layout.moves(problem)
+        self._space, self._moves = layout.workspace(problem), layout.moves(problem, self._tiling)
         self.state = self._states.current
         self.state.surcharge[:] = self.state.admitted[:] = 1
         self._best, self._rank = self.state.memory * 0, (1, math.inf)
@@ -45,6 +48,8 @@ class NativeSolver:
             self.state.cluster[sending & problem.allowed] = 1
             heard = (problem.channel.conj() * start[problem.user_group]).sum(axis=1)
             self.state.signal[:] = heard / np.maximum(np.abs(heard), 1e-300)
+            if self._tiling:
+                self.state.weights[:] = start
 
     def search(self, effort: float) -> Complexes:
         """Search for clusters and weights, and return the best weights.
@@ -52,6 +57,8 @@ class NativeSolver:
         Each unit of effort is a round of kicks, admissions and phases, and the rest is a pass of
         fewer kicks. More effort only goes on from where less has stopped.
         """
+        if self._tiling:
+            return self._search_tiles(self._tiling, int(effort))
         share = min(1.0, _FULL_SEARCH_SIZE / self.problem.channel.size)
         if len(self.problem.ap_node) > FEW_APS:
             self._descend_cautiously()
@@ -76,6 +83,10 @@ class NativeSolver:
             self._radio.channel_re[:], self._radio.channel_im[:] = channel.real.T, channel.imag.T
         return self._settle(math.inf)
 
+    def make_feasible(self) -> None:
+        """Widen the clusters until `state` settles, whatever the backhaul limits."""
+        self._run(Order(FEASIBLE_ONLY, False, math.inf))
+
     def price_clusters(self, clusters: Bools) -> Floats:
         """Return each content's priced power from each of its clusters (contents, options, APs)."""
         watts = np.zeros(clusters.shape[:2])
@@ -88,6 +99,14 @@ class NativeSolver:
     @property
     def _served(self) -> int:
         return -self._rank[0]
+
+    def _search_tiles(self, tiles: Tiling, rounds: int) -> Complexes:
+        """Search all tiles cautiously, then boldly, then with kicks; settle the whole each time."""
+        Mosaic(self.problem, tiles, self.state).improve(_make_feasible)
+        for effort in [0, _BOLD_FROM, *[2] * rounds][: rounds + 1]:
+            Mosaic(self.problem, tiles, self.state).improve(partial(_search, effort=effort))
+            self._pass(0)
+        return self.state.weights
 
     def _descend_cautiously(self) -> None:
         """Make the clear moves, many at a time, without counting on any group to give way."""
@@ -150,3 +169,13 @@ class NativeSolver:
         if self.problem.channel.size * max(kicks, _KICKS) <= _QUICK_WORK:
             return entry_point(*arguments)
         return in_background(lambda: entry_point(*arguments), lambda: self._space.stop.fill(1))
+
+
+def _make_feasible(tile: ReducedProblem, start: Complexes | None) -> layout.State:
+    (solver := NativeSolver(tile, start)).make_feasible()
+    return solver.state
+
+
+def _search(tile: ReducedProblem, start: Complexes | None, effort: float) -> layout.State:
+    (solver := NativeSolver(tile, start)).search(effort)
+    return solver.state

@@ -73,6 +73,7 @@ def settle(
         enough = tolerance * power
         if tolerance == SEARCH.tolerance:  # A clear gain need not be known exactly.
             enough = max(enough, min(0.1 * (ceiling - estimate), 0.05 * power))
+        enough = 4.0 * radio.margin * power if radio.margin > 0.0 else enough
         if max(doubt, gap, abs(estimate - power)) <= enough or sweep >= sweeps:
             if not meet_targets(radio, state, work):
                 continue
