@@ -66,12 +66,12 @@ def test_tiles_cost_about_what_a_search_of_the_whole_does(monkeypatch):
 
 
 def test_tiles_share_the_limits_of_the_stations_between_them():
-    problem = town(2, backhaul_mbps=12.0, power_w=0.5)
+    problem = town(2, backhaul_mbps=12.0, power_w=0.15)
     weights = simstn.solve_slot(problem, effort=0).beamformers
     sent_w = (np.abs(weights) ** 2).reshape(len(weights), -1, 2).sum(axis=2)
     streams = ((sent_w > 0) & ~problem.cached).sum(axis=0)
     assert streams.max() == 3
-    assert 0.4 < sent_w.sum(axis=0).max() <= 0.5 * (1 + 1e-6)
+    assert 0.13 < sent_w.sum(axis=0).max() <= 0.15 * (1 + 1e-6)
     assert served_by_the_definition(problem, weights).mean() > 0.9
 
 
