@@ -13,18 +13,20 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.harness import table
 
 RELEASE = "8c2e736"
 ROOT = Path(__file__).parent.parent
+FIRST_SEED = 1000
 RUN = """
-import gc, json, time, warnings, simstn
+import gc, json, sys, time, warnings, simstn
 warnings.simplefilter("ignore"), gc.set_threshold(100_000)
 simstn.run(simstn.Scenario().updated({{"time.slots": 11}}))
-scenario, costs, began = {}, [], time.process_time()
-for seed in range({}):
-    costs.append(simstn.run(scenario.updated({{"seed": seed}})).summary()["cost"])
-print(json.dumps([time.process_time() - began, sum(costs) / len(costs)]))
+scenario, began = {}.updated({{"seed": int(sys.argv[1])}}), time.process_time()
+cost = simstn.run(scenario).summary()["cost"]
+print(json.dumps([time.process_time() - began, cost]))
 """
 STEPS = """
 import json, time, simstn.rl as rl
@@ -35,14 +37,14 @@ began = time.process_time()
 for _ in range(steps := 500 if quick else 50):
     if env.step(env.action_space.sample())[3]:
         env.reset()
-print(json.dumps([(time.process_time() - began) / steps, None]))
+print(json.dumps([(time.process_time() - began) / steps, 0]))
 """
 PLAIN = '{"time.slots": 300, "control": {"delivery": "mrt", "cache": "lru"}}'
 JOBS = {
-    "Default": RUN.format("simstn.Scenario()", 4),
-    "`mrt` with `lru`": RUN.format(f"simstn.Scenario().updated({PLAIN})", 3),
-    "`dense_city.toml`": RUN.format("simstn.Scenario.load('models/dense_city.toml')", 1),
-    "A step of `CacheEnv`: for training, against the default": STEPS,
+    "Default": (RUN.format("simstn.Scenario()"), 12),
+    "`mrt` with `lru`": (RUN.format(f"simstn.Scenario().updated({PLAIN})"), 8),
+    "`dense_city.toml`": (RUN.format("simstn.Scenario.load('models/dense_city.toml')"), 4),
+    "A step of `CacheEnv`: for training, against the default": (STEPS, 1),
 }
 
 
@@ -73,9 +75,13 @@ def rows(scratch: Path) -> Iterator[list[str]]:
         times_s = [[start_s(tree, scratch) for tree in (old, ROOT)] for _ in range(repeats)]
         before_s, now_s = map(statistics.median, zip(*times_s, strict=True))
         yield [name, f"{before_s:.3g} s", f"{now_s:.3g} s", f"{before_s / now_s:.2f}", ""]
-    for name, code in JOBS.items():
-        found = (json.loads(python(tree, scratch, "-c", code)) for tree in (old, ROOT))
-        (before_s, cost_before), (now_s, cost) = found
+    for name, (code, seeds) in JOBS.items():
+        # The two take turns, seed by seed, so that a machine's slow spells fall on both.
+        found = [
+            [json.loads(python(tree, scratch, "-c", code, str(seed))) for tree in (old, ROOT)]
+            for seed in range(FIRST_SEED, FIRST_SEED + seeds)
+        ]
+        (before_s, cost_before), (now_s, cost) = np.mean(found, axis=0)
         costs = f"{cost / cost_before:.3f}" if cost else ""
         yield [name, f"{before_s:.3g} s", f"{now_s:.3g} s", f"{before_s / now_s:.2f}", costs]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import j1, jv
+from scipy.special import j0, j1, jv
 
 from simstn.arrays import Floats
 from simstn.plugins.options import check_number
@@ -32,7 +32,11 @@ class TaperedBeam(_Circular):
     def amplitude(self, off_axis_deg: ArrayLike) -> Floats:
         """Return |J1(u) / 2u + 36 J3(u) / u^3|, with u = 2.07123 sin(angle) / sin(half angle)."""
         u = self._argument(off_axis_deg, 2.07123)
-        return np.abs(j1(u) / (2 * u) + 36 * jv(3, u) / (u * u * u))
+        first = j1(u)
+        # The recurrence is far quicker than `jv`, but loses digits near the axis.
+        third = np.asarray((8 / (u * u) - 1) * first - 4 / u * j0(u))
+        third[u < 1] = jv(3, np.asarray(u)[u < 1])
+        return np.abs(first / (2 * u) + 36 * third / (u * u * u))
 
 
 class Aperture(_Circular):

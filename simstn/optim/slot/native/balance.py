@@ -33,7 +33,7 @@ def rebalance(radio: Radio, state: State, work: Balance) -> bool:
 
 @kernel
 def shortfall(radio: Radio, state: State, work: Balance) -> float:
-    """Put each group's whole `share` on its worst user; return the price of serving those."""
+    """Put each group's `share` (N,) on its worst user; return the sum of `gap` (G,)."""
     total = 0.0
     for group in range(len(work.coupling)):
         worst, ratio, worth = -1, 0.0, 0.0
@@ -65,7 +65,7 @@ def meet_targets(radio: Radio, state: State, work: Balance) -> bool:
 
 @kernel
 def measure_power(radio: Radio, state: State, work: Balance) -> float:
-    """Fill `used` with the power under each limit, and return the total."""
+    """Fill `used` (A + K,) with the power under each limit, and return the total."""
     aps, total = len(radio.ap_node), 0.0
     for limit in range(len(work.used)):
         work.used[limit] = 0.0
@@ -104,7 +104,11 @@ def _scale_powers(radio: Radio, state: State, work: Balance) -> bool:
 
 @kernel
 def _couple(radio: Radio, state: State, work: Balance) -> None:
-    """Write the system, with its right-hand sides in `power_scale` and `price_scale`."""
+    """Write the system, with its right-hand sides in `power_scale` and `price_scale` (G,).
+
+    coupling (G, G)  [g, g] = sum over n in g of share_n received[g, n] / gamma_n
+                     [g, j] = -sum over n in g of share_n received[j, n]
+    """
     groups, received = len(work.coupling), state.received
     for group in range(groups):
         row = work.coupling[group]

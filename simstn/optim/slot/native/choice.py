@@ -11,7 +11,7 @@ _HOPE = 0.6  # of a rise in power that was estimated with the other groups held 
 
 @kernel
 def count_load(tariff: Tariff, state: State, moves: Moves) -> float:
-    """Fill `moves.load` with each node's backhaul, and return the Mbit/s over the limits."""
+    """Fill `moves.load` (K,) with each node's backhaul, and return the Mbit/s over the limits."""
     for node in range(len(moves.load)):
         moves.load[node] = 0.0
     for content in range(len(tariff.charge)):

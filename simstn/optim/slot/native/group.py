@@ -17,6 +17,7 @@ _WIDEST_MARGIN = 0.3  # of a member's demand
 
 @kernel
 def interference(received: Floats, group: int, user: int) -> float:
+    """Return I_n, the sum of `received` (G, N) over the other groups."""
     total = 0.0
     for other in range(len(received)):
         total += 0.0 if other == group else received[other, user]
@@ -31,7 +32,7 @@ def power_price(radio: Radio, surcharge: Floats, dimension: int) -> float:
 
 @kernel
 def list_members(radio: Radio, state: State, work: Beamformer, group: int) -> int:
-    """Fill `members` and `demand` with the group's admitted users; return how many."""
+    """Fill `members` (count,) with the admitted users, and `demand` with gamma_n (1 + I_n)."""
     count = 0
     for user in range(radio.group_start[group], radio.group_start[group + 1]):
         if state.admitted[user]:
@@ -44,7 +45,7 @@ def list_members(radio: Radio, state: State, work: Beamformer, group: int) -> in
 
 @kernel
 def list_dimensions(radio: Radio, work: Beamformer, senders: Floats) -> int:
-    """Fill `dimensions` with those of the APs marked in `senders`; return how many."""
+    """Fill `dimensions` (size,) with those of the APs marked in `senders` (A,); return size."""
     size, start, tile = 0, 0, -1
     for place in range(len(radio.dimension_ap)):
         dimension = radio.dimension_order[place]
@@ -58,7 +59,7 @@ def list_dimensions(radio: Radio, work: Beamformer, senders: Floats) -> int:
 
 @kernel
 def build_metric(radio: Radio, state: State, work: Beamformer, size: int, own: range) -> None:
-    """Fill the lower triangle of `metric` with the R_g of a group whose users are `own`."""
+    """Fill the lower triangle of `metric` (size, size) with R_g; `own` are the group's users."""
     real, imaginary, users = radio.channel_re, radio.channel_im, len(radio.target)
     for row in range(size):
         first = work.dimensions[row]
@@ -80,7 +81,7 @@ def build_metric(radio: Radio, state: State, work: Beamformer, size: int, own: r
 
 @kernel
 def factor_metric(work: Beamformer, size: int) -> None:
-    """Replace `metric` by its Cholesky factor, with the diagonal inverted."""
+    """Replace `metric` (size, size) by L, with R_g = L L^H; the diagonal is kept inverted."""
     factor = work.metric
     for row in range(size):
         start = work.block_start[row]
@@ -97,7 +98,12 @@ def factor_metric(work: Beamformer, size: int) -> None:
 
 @kernel
 def whiten(radio: Radio, work: Beamformer, multicast: Multicast, size: int, count: int) -> bool:
-    """Pose the members' problem in the factored metric; say whether the cluster reaches all."""
+    """Pose the members' problem in the factored metric; say whether the cluster reaches all.
+
+    whitened (count, size)  z_n = L^-1 h_n
+    gram (count, count)     z_m^H z_n / (|z_m| |z_n|)
+    need (count,)           sqrt(demand_n) / |z_n|
+    """
     for member in range(count):
         user, length = work.members[member], 0.0
         for row in range(size):
@@ -139,7 +145,10 @@ def recall_phases(state: State, work: Beamformer, multicast: Multicast, count: i
 
 @kernel
 def regret(radio: Radio, state: State, group: int) -> float:
-    """Estimate what the group would save by adapting to how prices have moved since its update."""
+    """Estimate what the group would save by adapting to how prices have moved since its update.
+
+    That is the sum, over the other users, of received_n (price_n - solved_at_n)^2 / price_n.
+    """
     total = 0.0
     for user in range(len(radio.target)):
         now, then = state.price[user], state.solved_at[group, user]
@@ -208,7 +217,7 @@ def _add_margins(radio: Radio, state: State, work: Beamformer, count: int) -> No
 
 @kernel
 def _unwhiten(work: Beamformer, multicast: Multicast, size: int, count: int) -> None:
-    """Set `vector` to the weights of the present mix."""
+    """Set `vector` (size,) to w = L^-H sum of mix_n z_n / |z_n|."""
     for row in range(size - 1, -1, -1):
         entry = 0.0j
         for member in range(count):
@@ -222,7 +231,7 @@ def _unwhiten(work: Beamformer, multicast: Multicast, size: int, count: int) -> 
 
 @kernel
 def _send(radio: Radio, state: State, work: Beamformer, group: int, size: int) -> None:
-    """Store `vector` as the group's weights, with what every user receives from it."""
+    """Store `vector` as `weights[group]` (D,), and |h_n^H w|^2 as `received[group]` (N,)."""
     users = len(radio.target)
     for dimension in range(len(radio.dimension_ap)):
         state.weights[group, dimension] = 0.0

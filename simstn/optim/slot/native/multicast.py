@@ -23,7 +23,7 @@ def unit(value: complex) -> complex:
 
 @kernel
 def least_power(group: Multicast, count: int, warm: bool, tolerance: float) -> float:
-    """Set `mix` and `heard` for the first `count` users, and return the power.
+    """Set `mix` and `heard` = gram @ mix, both (count,), and return the power mix^H gram mix.
 
     A warm start takes `phase` and `strength` as given.
     """
@@ -182,7 +182,10 @@ def _most_violated(group: Multicast, count: int) -> int:
 
 @kernel
 def _solve_tight(group: Multicast, size: int, factored: int) -> None:
-    """Meet the tight users' needs exactly, by a real Cholesky solve from row `factored` on."""
+    """Meet the tight users' needs exactly, by a real Cholesky solve from row `factored` on.
+
+    The matrix (size, size) is Re(conj(phase_m) gram_mn phase_n).
+    """
     factor, solution = group.factor, group.solution
     for row in range(size):
         user = group.tight[row]

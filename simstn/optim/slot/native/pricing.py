@@ -105,7 +105,7 @@ def _powers_alone(
 
 @kernel
 def _list_moves(tariff: Tariff, state: State, moves: Moves, content: int, now: float) -> None:
-    """Set the change to zero for the moves that exist, and to infinity for the others."""
+    """Set `change[content]` (A + 2, A + 1) to zero for the moves that exist, else to infinity."""
     aps, paid = len(tariff.ap_node), 0
     for leaving in range(aps + 2):
         if leaving < aps:

@@ -24,7 +24,7 @@ def with_surcharges(radio: Radio, state: State, power: float) -> float:
 
 @kernel
 def excess_charge(radio: Radio, state: State, work: Balance) -> float:
-    """Return the limits' term of the Lagrangian."""
+    """Return the limits' term of the Lagrangian: the sum of mu (used - limit) over (A + K,)."""
     total = 0.0
     for limit in range(len(state.surcharge)):
         if state.surcharge[limit] > 1.0:
