@@ -22,7 +22,7 @@ from simstn.optim.slot.native.weights import TRIAL, copy_state, settle
 
 _LEAST_GAIN = 5e-4  # of the power, or of up to ten times it where backhaul costs far more
 _SURE = 0.4  # of its toll; a drop that is estimated to cost less needs no try of its own
-_PATIENCE = 10  # failures in a row, of a cautious descent
+_PATIENCE = 6  # failures in a row, of a cautious descent or one that leaves users out
 _PRIME = 2**49 - 81
 
 
@@ -40,7 +40,8 @@ def descend(radio: Radio, tariff: Tariff, states: States, space: Workspace, move
         return merit
     failures = 0  # in a row; the estimates are then no longer worth following
     wide = len(tariff.ap_node) > FEW_APS
-    patience = 20 + len(moves.locked) if moves.bold[0] else _PATIENCE
+    roomy = count_admitted(state) == len(state.admitted)
+    patience = 20 + len(moves.locked) if moves.bold[0] and roomy else _PATIENCE
     together = not moves.bold[0]  # whether sure drops go along with each move
     while True:
         # The second term keeps the gain above rounding when backhaul dwarfs the power.
@@ -113,6 +114,14 @@ def _drop_the_sure(tariff: Tariff, state: State, moves: Moves, move: Move, partn
             _apply(tariff, state, Move(content, surest, aps))
             found = True
     return found
+
+
+@kernel
+def count_admitted(state: State) -> int:
+    count = 0
+    for user in range(len(state.admitted)):
+        count += int(state.admitted[user])
+    return count
 
 
 @kernel

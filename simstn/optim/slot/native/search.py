@@ -11,7 +11,7 @@ from simstn.optim.jit import by_reference, entry_point, kernel
 from simstn.optim.slot.native.admission import Leeway, evict, make_feasible
 from simstn.optim.slot.native.balance import measure_power
 from simstn.optim.slot.native.choice import count_load
-from simstn.optim.slot.native.descent import descend, mark_changes, unlock
+from simstn.optim.slot.native.descent import count_admitted, descend, mark_changes, unlock
 from simstn.optim.slot.native.kicks import kick_admission, kick_clusters, kick_next_drop, uniform
 from simstn.optim.slot.native.layout import Moves, Radio, State, States, Tariff, Workspace
 from simstn.optim.slot.native.weights import FINAL, FINE, copy_state, settle
@@ -65,7 +65,7 @@ def search(
     allowance = _SWEEPS_PER_KICK * (order.kicks + 3) * min(1.0, 24 / users) ** 0.5
     while course.dropped > -2:
         cost = _complete(radio, tariff, states, space, moves, leeway)
-        found = (-_admitted(states.current) if cost < math.inf else 1, cost)
+        found = (-count_admitted(states.current) if cost < math.inf else 1, cost)
         if found < best:
             # A candidate often comes back to the best one, settled a little further.
             if found[0] < best[0] or best[1] - cost > 1e-3 * measure_power(
@@ -99,7 +99,7 @@ def _next_candidate(
         current.admitted[waiting] = 1.0
         return _Course(kicks, waiting + 1, offers + 1, dropped), Leeway(0, waiting)
     if kicks < order.kicks:
-        if _admitted(current) < users and uniform(moves) < 0.6:
+        if count_admitted(current) < users and uniform(moves) < 0.6:
             leeway = kick_admission(tariff, current, moves)
         else:
             kick_clusters(tariff, states, moves)
@@ -181,14 +181,6 @@ def _streams_over(tariff: Tariff, state: State, moves: Moves) -> float:
                 largest, tariff.charge[content, ap] if state.cluster[content, ap] else 0.0
             )
     return count_load(tariff, state, moves) / largest
-
-
-@kernel
-def _admitted(state: State) -> int:
-    count = 0
-    for user in range(len(state.admitted)):
-        count += int(state.admitted[user])
-    return count
 
 
 @kernel

@@ -19,7 +19,7 @@ from simstn.optim.slot.reduction import ReducedProblem
 from simstn.optim.slot.tiles import Tiling, tiling
 
 _KICKS = 14  # in a round, which is an effort of 1
-_ADMISSION_KICKS = 60
+_RESTARTS, _RESTART_KICKS, _ADMISSION_KICKS = 5, 4, 30  # in a round that leaves users out
 _WORTHWHILE = 0.02, 0.002  # of the cost: the least gain to look for, in the first round and later
 _THOROUGH_FROM = 8  # kicks
 _BOLD_FROM = 0.25  # effort; with less, a network of many APs gets only the cautious descent
@@ -70,8 +70,7 @@ class NativeSolver:
             self._pass(kicks, drops=kicks >= _THOROUGH_FROM)
             kicks = math.ceil(_KICKS * share)
             if 0 < self._served < len(self.problem.users):
-                self._admit_more(math.ceil(_ADMISSION_KICKS * share**2), kicks)
-                self._admit_by_phases(np.random.default_rng(number))
+                self._admit(np.random.default_rng(number), share**2, kicks)
             self._search_phases(number)
         if rest or not rounds:
             self._pass(round(kicks * rest))
@@ -114,6 +113,23 @@ class NativeSolver:
         self._pass(0)
         self._moves.bold[0] = True
 
+    def _admit(self, rng: np.random.Generator, share: float, kicks: int) -> None:
+        """Look for room for more users: from fresh starts, from the best, and in the phases."""
+        for _ in range(round(_RESTARTS * share)):
+            self._restart(rng)
+            self._admit_more(_RESTART_KICKS, 0)
+        self._admit_more(math.ceil(_ADMISSION_KICKS * share), kicks)
+        self._admit_by_phases(rng)
+
+    def _restart(self, rng: np.random.Generator) -> None:
+        """Put in `state` a fresh start, from an AP for each user that it hears fairly well."""
+        problem, state, content = self.problem, self.state, self._tariff.user_content
+        lots = problem.gain * problem.allowed[content] * rng.lognormal(0, 2, problem.gain.shape)
+        state.memory[:] = 0
+        state.surcharge[:] = state.admitted[:] = 1
+        state.cluster[:] = self._tariff.charge == 0
+        state.cluster[content, lots.argmax(axis=1)] = 1
+
     def _admit_by_phases(self, rng: np.random.Generator) -> None:
         while 0 < self._served < len(self.problem.users):
             if (added_w := admit_by_phases(self.problem, self.state, rng)) == math.inf:
@@ -146,9 +162,9 @@ class NativeSolver:
         self._tariff.toll[:], self._moves.memo_key[:] = 0, -1
         self._explore(kicks, drops=False)
         self._tariff.toll[:], self._moves.memo_key[:] = tolls, -1
-        more = self._states.best.admitted.sum() > self._served
-        self.state.memory[:] = self._states.best.memory if more else self._best
-        if more:
+        rival = self._states.best.admitted.sum() >= self._served
+        self.state.memory[:] = self._states.best.memory if rival else self._best
+        if rival:
             self._pass(later_kicks)
 
     def _explore(self, kicks: int, drops: bool) -> float:
