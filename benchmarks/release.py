@@ -44,7 +44,7 @@ JOBS = {
     "Default": (RUN.format("simstn.Scenario()"), 12),
     "`mrt` with `lru`": (RUN.format(f"simstn.Scenario().updated({PLAIN})"), 8),
     "`dense_city.toml`": (RUN.format("simstn.Scenario.load('models/dense_city.toml')"), 4),
-    "A step of `CacheEnv`: for training, against the default": (STEPS, 1),
+    "A step of `CacheEnv`: for training, against the default": (STEPS, 4),
 }
 
 

@@ -1,4 +1,4 @@
-"""Start-up, and whole runs as processes: python -m benchmarks.speed"""
+"""Whole runs as processes: python -m benchmarks.speed"""
 
 import statistics
 import tempfile
@@ -14,11 +14,7 @@ def rows(folder: Path) -> Iterator[list[str]]:
     def median_s(*arguments: object) -> float:
         return statistics.median(succeed(*arguments, cwd=folder, env=env).wall_s for _ in range(5))
 
-    yield [
-        "First run of one slot, which compiles",
-        f"{succeed('run', '--slots', 1, cwd=folder, env=env).wall_s:.1f} s",
-    ]
-    yield ["A later run of one slot", f"{median_s('run', '--slots', 1):.2f} s"]
+    succeed("run", "--slots", 1, cwd=folder, env=env)  # It compiles.
     yield ["`simstn --help`", f"{median_s('--help'):.2f} s"]
     short, long = (succeed("run", "--slots", slots, cwd=folder, env=env) for slots in (300, 3000))
     yield [

@@ -17,7 +17,7 @@ from simstn.outputs import TakenError, check_output
 from simstn.scenario.scenario import Scenario, overridden
 from simstn.simulation import Simulation
 
-_COMPILING = "The first run compiles the solver, which takes up to 30 s. Later runs start at once."
+_COMPILING = "The first run compiles the solver, which takes about 30 s. Later runs start at once."
 
 
 def build_scenario(file: Path | None, changes: list[str], flags: dict[str, Any]) -> Scenario:

@@ -3,6 +3,7 @@
 import numpy as np
 
 import simstn
+from benchmarks.city import city
 from simstn.optim.slot import tiles
 from simstn.optim.slot.reduction import reduce_problem
 
@@ -89,3 +90,11 @@ def test_a_start_keeps_its_worth_and_its_clusters_bind():
     assert again.served.all()
     assert again.cost < 1.02 * first.cost
     assert not (again.clusters & ~first.clusters).any()
+
+
+def test_a_higher_price_of_backhaul_does_not_raise_the_backhaul():
+    scenario = city(240).updated({"time.slots": 1, "control.delivery": "mrt"})
+    problem = simstn.run(scenario).problem(0)
+    usual, thrifty = (simstn.solve_slot(problem.updated(rho=rho)) for rho in (0.25, np.inf))
+    assert thrifty.served.all()
+    assert thrifty.backhaul_mbps <= usual.backhaul_mbps

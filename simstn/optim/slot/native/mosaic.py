@@ -21,11 +21,18 @@ _LOUDEST = 5.0  # times the tile's median noise; a stream that is louder would s
 _HEARD = 0.3  # a tile may use the APs that it hears this well, compared with its own
 
 
+def safe_rho(problem: ReducedProblem) -> float:
+    """Return a rho for the tiles. At a higher one they go to edges that the whole cannot hold."""
+    alone_w = np.median(problem.target / problem.gain.max(axis=1))
+    stream_w = min(0.4 * np.median(problem.ap_power_w), 1e4 * alone_w)
+    return min(problem.rho, float(stream_w / max(problem.billed_mbps.max(), 1e-100)))
+
+
 class Mosaic:
     """A state, taken apart into what each tile sends."""
 
-    def __init__(self, problem: ReducedProblem, tiling: Tiling, state: State) -> None:
-        self._problem, self._tiling, self._state = problem, tiling, state
+    def __init__(self, problem: ReducedProblem, tiling: Tiling, state: State, rho: float) -> None:
+        self._problem, self._tiling, self._state, self._rho = problem, tiling, state, rho
         members = [np.flatnonzero(tiling.user_tile == tile) for tile in tiling.tiles]
         reliance = np.array([self._reliance(users, state.weights) for users in members])
         owned = np.equal.outer(tiling.tiles, reliance.argmax(axis=0)) & (reliance > 0)
@@ -138,6 +145,7 @@ class Mosaic:
             * np.bincount(ap_node, dearer)
             / np.bincount(ap_node),
             node_backhaul_mbps=np.maximum(problem.node_backhaul_mbps - load_mbps, 0)[nodes],
+            rho=self._rho,
             users=users,
             groups=groups,
             contents=contents,

@@ -11,7 +11,7 @@ from simstn.arrays import Bools, Complexes, Floats
 from simstn.interrupts import in_background
 from simstn.optim.slot.native import layout
 from simstn.optim.slot.native.covariance import price_clusters
-from simstn.optim.slot.native.mosaic import Mosaic
+from simstn.optim.slot.native.mosaic import Mosaic, safe_rho
 from simstn.optim.slot.native.phases import admit_by_phases, doubts, search_phases
 from simstn.optim.slot.native.pricing import FEW_APS, STALE
 from simstn.optim.slot.native.search import FEASIBLE_ONLY, SETTLE_ONLY, Order, search
@@ -23,6 +23,7 @@ _RESTARTS, _RESTART_KICKS, _ADMISSION_KICKS = 5, 4, 30  # in a round that leaves
 _WORTHWHILE = 0.02, 0.002  # of the cost: the least gain to look for, in the first round and later
 _THOROUGH_FROM = 8  # kicks
 _BOLD_FROM = 0.25  # effort; with less, a network of many APs gets only the cautious descent
+_TILE_ATTEMPTS = 2
 _QUICK_WORK = 10_000  # users x dimensions x kicks; well under a second, also when overloaded
 _FULL_SEARCH_SIZE = 1500  # users x dimensions; larger slots get fewer kicks, each being dearer
 
@@ -101,11 +102,17 @@ class NativeSolver:
 
     def _search_tiles(self, tiles: Tiling, rounds: int) -> Complexes:
         """Search all tiles cautiously, then boldly, then with kicks; settle the whole each time."""
-        Mosaic(self.problem, tiles, self.state).improve(_make_feasible)
+        problem, state, rho = self.problem, self.state, safe_rho(self.problem)
+        Mosaic(problem, tiles, state, rho).improve(_make_feasible)
         for effort in [0, _BOLD_FROM, *[2] * rounds][: rounds + 1]:
-            Mosaic(self.problem, tiles, self.state).improve(partial(_search, effort=effort))
-            self._pass(0)
-        return self.state.weights
+            for _ in range(_TILE_ATTEMPTS):
+                Mosaic(problem, tiles, state, rho).improve(partial(_search, effort=effort))
+                chosen_mbps = (state.cluster * problem.charge_mbps).sum()
+                self._pass(0)
+                if (self._states.best.cluster * problem.charge_mbps).sum() <= 1.1 * chosen_mbps:
+                    break
+                rho /= 4  # The whole had to widen the clusters, so let the tiles leave more room.
+        return state.weights
 
     def _descend_cautiously(self) -> None:
         """Make the clear moves, many at a time, without counting on any group to give way."""
