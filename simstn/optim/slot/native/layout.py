@@ -222,6 +222,13 @@ def state(problem: ReducedProblem) -> State:
     )
 
 
+def listen(problem: ReducedProblem, state: State) -> None:
+    """Set `received` and `signal` to what the state's weights bring the users."""
+    heard = state.weights @ problem.channel.conj().T
+    own = heard[problem.user_group, np.arange(len(problem.users))]
+    state.received[:], state.signal[:] = np.abs(heard) ** 2, own / (np.abs(own) + 1e-300)
+
+
 def workspace(problem: ReducedProblem) -> Workspace:
     users, dimensions = problem.channel.shape
     groups, limits = len(problem.groups), len(problem.ap_node) + len(problem.node_power_w)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simstn.arrays import Bools, Complexes, Floats, Ints
-from simstn.optim.slot.native.layout import State
+from simstn.optim.slot.native.layout import State, listen
 from simstn.optim.slot.reduction import ReducedProblem
 from simstn.optim.slot.tiles import Tiling
 
@@ -48,9 +48,7 @@ class Mosaic:
         groups, dimensions = np.any(self._weights, axis=0).nonzero()
         used[problem.group_content[groups], problem.dimension_ap[dimensions]] = True
         state.cluster[:] = self._held.any(axis=0) | (used & (problem.charge_mbps == 0))
-        heard = state.weights @ problem.channel.conj().T
-        own = heard[problem.user_group, np.arange(len(problem.users))]
-        state.received[:], state.signal[:] = np.abs(heard) ** 2, own / (np.abs(own) + 1e-300)
+        listen(problem, state)
         state.admitted[:] = 1
 
     def _improve_tile(self, tile: int, search: Search) -> None:

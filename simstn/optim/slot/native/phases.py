@@ -18,7 +18,7 @@ import numpy as np
 from simstn.arrays import Complexes, Floats, Ints
 from simstn.optim.slot.annealing import annealed
 from simstn.optim.slot.joint import power_prices, solve_jointly
-from simstn.optim.slot.native.layout import State
+from simstn.optim.slot.native.layout import State, listen
 from simstn.optim.slot.reduction import ReducedProblem
 
 Settle = Callable[[float], float]  # gives the state's power, or infinity above a ceiling
@@ -110,9 +110,7 @@ def _solve_jointly(problem: ReducedProblem, state: State, rng: np.random.Generat
     if not (found := solve_jointly(problem, users, used, state.surcharge, rng)):
         return math.inf
     state.weights[:], state.price[users], state.surcharge[:] = found
-    heard = state.weights @ problem.channel.conj().T
-    own = (heard * problem.own.T).sum(axis=0)
-    state.received[:], state.signal[:] = np.abs(heard) ** 2, own / (np.abs(own) + 1e-300)
+    listen(problem, state)
     return _power(state)
 
 

@@ -38,19 +38,15 @@ class NativeSolver:
         self._states = layout.States(*(layout.state(problem) for _ in layout.States._fields))
         self._space, self._moves = layout.workspace(problem), layout.moves(problem, self._tiling)
         self.state = self._states.current
-        self.state.surcharge[:] = self.state.admitted[:] = 1
         self._best, self._rank = self.state.memory * 0, (1, math.inf)
-        self.state.cluster[:] = self._tariff.charge == 0
+        self._reset()
         if start is None:
-            content = self._tariff.user_content
-            self.state.cluster[content, (problem.gain * problem.allowed[content]).argmax(1)] = 1
+            self._join_best(problem.gain)
         else:
             sending = problem.content_groups @ (start != 0) @ problem.ap_dimensions.T
-            self.state.cluster[sending & problem.allowed] = 1
+            self.state.cluster[sending & problem.allowed], self.state.weights[:] = 1, start
             heard = (problem.channel.conj() * start[problem.user_group]).sum(axis=1)
             self.state.signal[:] = heard / np.maximum(np.abs(heard), 1e-300)
-            if self._tiling:
-                self.state.weights[:] = start
 
     def search(self, effort: float) -> Complexes:
         """Search for clusters and weights, and return the best weights.
@@ -123,19 +119,22 @@ class NativeSolver:
     def _admit(self, rng: np.random.Generator, share: float, kicks: int) -> None:
         """Look for room for more users: from fresh starts, from the best, and in the phases."""
         for _ in range(round(_RESTARTS * share)):
-            self._restart(rng)
+            self._reset()
+            self._join_best(self.problem.gain * rng.lognormal(0, 2, self.problem.gain.shape))
             self._admit_more(_RESTART_KICKS, 0)
         self._admit_more(math.ceil(_ADMISSION_KICKS * share), kicks)
         self._admit_by_phases(rng)
 
-    def _restart(self, rng: np.random.Generator) -> None:
-        """Put in `state` a fresh start, from an AP for each user that it hears fairly well."""
-        problem, state, content = self.problem, self.state, self._tariff.user_content
-        lots = problem.gain * problem.allowed[content] * rng.lognormal(0, 2, problem.gain.shape)
-        state.memory[:] = 0
-        state.surcharge[:] = state.admitted[:] = 1
-        state.cluster[:] = self._tariff.charge == 0
-        state.cluster[content, lots.argmax(axis=1)] = 1
+    def _reset(self) -> None:
+        """Admit everyone to a `state` in which only the APs that have a content send it."""
+        self.state.memory[:] = 0
+        self.state.surcharge[:] = self.state.admitted[:] = 1
+        self.state.cluster[:] = self._tariff.charge == 0
+
+    def _join_best(self, merit: Floats) -> None:
+        """Add to each user's cluster the AP of the highest `merit` (users, APs)."""
+        content = self._tariff.user_content
+        self.state.cluster[content, (merit * self.problem.allowed[content]).argmax(axis=1)] = 1
 
     def _admit_by_phases(self, rng: np.random.Generator) -> None:
         while 0 < self._served < len(self.problem.users):
