@@ -19,7 +19,8 @@ from simstn.optim.slot.reduction import ReducedProblem
 from simstn.optim.slot.tiles import Tiling, tiling
 
 _KICKS = 14  # in a round, which is an effort of 1
-_RESTARTS, _RESTART_KICKS, _ADMISSION_KICKS = 5, 4, 30  # in a round that leaves users out
+_RESTART_KICKS, _ADMISSION_KICKS = 2, 30  # in a round that leaves users out
+_RESTARTS, _CROWDED_KICKS = 0.5, 1.5  # for each user, in such a round and on a full backhaul
 _WORTHWHILE = 0.02, 0.002  # of the cost: the least gain to look for, in the first round and later
 _THOROUGH_FROM = 8  # kicks
 _BOLD_FROM = 0.25  # effort; with less, a network of many APs gets only the cautious descent
@@ -68,6 +69,8 @@ class NativeSolver:
             kicks = math.ceil(_KICKS * share)
             if 0 < self._served < len(self.problem.users):
                 self._admit(np.random.default_rng(number), share**2, kicks)
+            if self._crowded and share == 1:
+                self._pass(round(_CROWDED_KICKS * len(self.problem.users)))
             self._search_phases(number)
         if rest or not rounds:
             self._pass(round(kicks * rest))
@@ -96,6 +99,14 @@ class NativeSolver:
     def _served(self) -> int:
         return -self._rank[0]
 
+    @property
+    def _crowded(self) -> bool:
+        """Whether over a third of the nodes lack room for another stream. Optima then abound."""
+        problem = self.problem
+        load_mbps = problem.node_aps @ (self.state.cluster * problem.charge_mbps).sum(axis=0)
+        full = load_mbps + problem.charge_mbps.max() > self._tariff.backhaul_limit
+        return 3 * int(np.count_nonzero(full & (load_mbps > 0))) > len(full)
+
     def _search_tiles(self, tiles: Tiling, rounds: int) -> Complexes:
         """Search all tiles cautiously, then boldly, then with kicks; settle the whole each time."""
         problem, state, rho = self.problem, self.state, safe_rho(self.problem)
@@ -118,7 +129,7 @@ class NativeSolver:
 
     def _admit(self, rng: np.random.Generator, share: float, kicks: int) -> None:
         """Look for room for more users: from fresh starts, from the best, and in the phases."""
-        for _ in range(round(_RESTARTS * share)):
+        for _ in range(round(_RESTARTS * min(len(self.problem.users), 48) * share)):
             self._reset()
             self._join_best(self.problem.gain * rng.lognormal(0, 2, self.problem.gain.shape))
             self._admit_more(_RESTART_KICKS, 0)
