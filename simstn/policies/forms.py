@@ -50,6 +50,7 @@ def _multicast_groups(requests: Ints) -> tuple[Ints, Ints]:
     return frozen(user_group), frozen(group_content)
 
 
+@recalling
 def _given_groups(requests: Ints, given: Floats) -> tuple[Ints, Ints]:
     if given.min() < -1 or given.max() >= len(requests) or (given % 1).any():
         raise InputError(f"user_group must hold whole numbers from -1 to {len(requests) - 1}.")
@@ -61,7 +62,7 @@ def _given_groups(requests: Ints, given: Floats) -> tuple[Ints, Ints]:
             f"user_group puts users who want contents {requests[user]} and {content[group[user]]} "
             f"in group {group[user]}; a group carries one content."
         )
-    return group, content
+    return frozen(group), frozen(content)
 
 
 def placement(values: Any, network: Network) -> dict[int, frozenset[int]]:

@@ -81,16 +81,16 @@ def test_whales_find_a_lone_user_and_never_do_worse():
 
 
 @pytest.mark.parametrize(
-    ("p1", "p2", "r2", "expected"),
+    ("r1", "r2", "p1", "p2", "expected"),
     [
-        (0.7, 0.0, 0.6, 1 + 2 * np.exp(0.5) * np.cos(np.pi)),  # [22], r3 = 0.5
-        (0.2, 0.0, 0.0, 0.5 + 1.9640276 * abs(0.6 * 0.5 - 3)),  # [25]
-        (0.2, 0.5, 0.6, 1 - 0.3928055 * abs(0.6 * 1 - 3)),  # [21]
-        (0.2, 0.95, 0.6, 3 + 1 / (2.5 * np.pi)),  # [24], r4 = 2.5 pi
+        (0.75, 0.6, 0.7, 0.0, 1 + 2 * np.exp(0.5) * np.cos(np.pi)),  # [22], r3 = 0.5
+        (0.3, 0.0, 0.2, 0.9, 0.5 + 1.9640276 * abs(0.6 * 0.5 - 3)),  # [25], around whale 1
+        (0.3, 0.6, 0.2, 0.5, 1 - 0.3928055 * abs(0.6 * 1 - 3)),  # [21]
+        (0.625, 0.6, 0.2, 0.95, 3 + 1 / (2.5 * np.pi)),  # [24], r4 = 2.5 pi
     ],
 )
-def test_each_of_the_four_moves(p1, p2, r2, expected):
-    draws = np.tile([0.3, r2, p1, p2, 0.75, 0.625, 0.9], (10, 2, 1))
+def test_each_of_the_four_moves(r1, r2, p1, p2, expected):
+    draws = np.tile([r1, r2, p1, p2], (10, 2, 1))
     pod = whales.Pod(np.array([[3.0], [0.5]]), np.array([1.0]), draws, 100.0, 1.0, None)
     whales._swim(pod, draws[0, 0], pod.whales[0], 1.9640276)
     assert pod.whales[0, 0] == pytest.approx(expected)

@@ -43,9 +43,9 @@ def control_power(problem: ReducedProblem, directions: Complexes) -> Complexes:
     alone = problem.target / np.maximum(signal, 1e-200)  # power needed without interference
     coupling = alone[:, None] * gain * ~problem.own
     while True:
-        power = _least_powers(problem, alone * admitted, coupling * admitted[:, None])
-        if power is None:
-            blame = _blame(problem, coupling * admitted[:, None])
+        coupling *= admitted[:, None]
+        if (power := _least_powers(problem, alone * admitted, coupling)) is None:
+            blame = _blame(problem, coupling)
         else:
             weights = directions * np.sqrt(power)[:, None]
             overspent = _overspent_power(problem, weights)
@@ -57,32 +57,35 @@ def control_power(problem: ReducedProblem, directions: Complexes) -> Complexes:
 
 def _least_powers(problem: ReducedProblem, alone: Floats, coupling: Floats) -> Floats | None:
     """Return the least p with p[group of n] >= alone_n + coupling_n . p for all n, if any."""
-    power = np.zeros(len(problem.groups))
+    needed, unit = alone, np.eye(len(problem.groups))
     for _ in range(100):  # Policy iteration: solve for each group's worst user, and look again.
+        worst = np.where(problem.own, needed[:, None], -1).argmax(axis=0)
+        # In units of the present needs, which may be many orders of magnitude apart.
+        scale = needed[worst]
+        per_need = (scale > 0) / np.maximum(scale, 1e-300)
+        system = unit - coupling[worst] * scale * per_need[:, None]
+        try:
+            power = np.linalg.solve(system, alone[worst] * per_need) * scale
+        except np.linalg.LinAlgError:
+            break
+        if not all(0 <= watts < 1e100 for watts in power.tolist()):
+            break
         needed = alone + coupling @ power
         if (needed <= power[problem.user_group] * (1 + 1e-8)).all():
             return power
-        worst = np.where(problem.own, needed[:, None], -1).argmax(axis=0)
-        live = needed[worst] > 0
-        rows = worst[live]
-        # In units of the present needs, which may be many orders of magnitude apart.
-        system = np.eye(len(rows)) - coupling[rows][:, live] * needed[rows] / needed[rows, None]
-        try:
-            power[live] = np.linalg.solve(system, alone[rows] / needed[rows]) * needed[rows]
-        except np.linalg.LinAlgError:
-            break
-        if not 0 < power[live].min() <= power.max() < 1e100:
-            break
     return None
 
 
 def _blame(problem: ReducedProblem, coupling: Floats) -> Floats:
     """Return each user's part in an interference loop that no power can outgrow."""
     power = price = np.ones(len(problem.groups))
+    unit, worst = np.eye(len(power)), None
     for _ in range(4):  # Power iteration for the right and left Perron vectors, 8 steps at once.
-        worst = np.where(problem.own, (coupling @ power)[:, None], -1).argmax(axis=0)
-        step = coupling[worst] + np.eye(len(worst))
-        step = np.linalg.matrix_power(step / step.max(), 8) + 1e-300
+        before = worst
+        worst = np.where(problem.own, (coupling @ power)[:, None], -1).argmax(axis=0).tolist()
+        if worst != before:
+            step = coupling[worst] + unit
+            step = np.linalg.matrix_power(step / step.max(), 8) + 1e-300
         power, price = step @ power, price @ step
         power, price = power / power.max(), price / price.max()
     return price[problem.user_group] * (coupling @ power)

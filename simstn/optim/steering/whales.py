@@ -32,7 +32,7 @@ class Scene(NamedTuple):
 class Pod(NamedTuple):
     whales: Floats  # (K, 2 x beams) east and north offsets in degrees; whale 0 is the present
     best: Floats  # (2 x beams,)
-    draws: Floats  # (iterations, K, 7) uniform on [0, 1)
+    draws: Floats  # (iterations, K, 4) uniform on [0, 1)
     half_width: float  # of the search area, in degrees
     spiral: float  # b
     stop: Ints  # (1,) another thread sets it to 1 to end the hunt
@@ -72,16 +72,17 @@ def hunt(scene: Scene, pod: Pod, tally: Tally) -> None:
 
 @kernel
 def _swim(pod: Pod, draws: Floats, own: Floats, x: float) -> None:
+    """Move one whale. Variables that no move uses together share a draw."""
     x1, x2, p1, p2 = 2.0 * draws[0], 2.0 * x * draws[1] - x, draws[2], draws[3]
     if p1 >= 0.5:  # [22] spiral in on the best whale
-        r3 = 2.0 * draws[4] - 1.0
+        r3 = x1 - 1.0
         _approach(own, pod.best, 1.0, -math.exp(pod.spiral * r3) * math.cos(math.tau * r3))
     elif abs(x2) >= 1.0:  # [25] search around a random whale
-        _approach(own, pod.whales[int(draws[6] * len(pod.whales))], x1, x2)
+        _approach(own, pod.whales[int(p2 * len(pod.whales))], x1, x2)
     elif p2 <= 0.9:  # [21] encircle the best whale
         _approach(own, pod.best, x1, x2)
     else:  # [24] mutate
-        r4 = 10.0 * math.pi * (2.0 * draws[5] - 1.0)
+        r4 = 10.0 * math.pi * (x1 - 1.0)
         for axis in range(len(own)):
             own[axis] += math.sin(r4) / r4 if r4 else 1.0
     for axis in range(len(own)):

@@ -41,7 +41,7 @@ class WhaleSearch:
             return centers_deg
         whales = rng.uniform(-self.half_width_deg, self.half_width_deg, (self.whales, 2 * beams))
         whales[0] = present = self.area.offsets_deg(centers_deg).ravel()
-        draws = rng.random((self.iterations, self.whales, 7))
+        draws = rng.random((self.iterations, self.whales, 4))
         stop = np.zeros(1, np.int64)
         pod = Pod(
             whales, present.copy(), draws, float(self.half_width_deg), float(self.spiral), stop

@@ -34,7 +34,6 @@ class Doubt(NamedTuple):
     directions: Complexes  # (users, dimensions) of unit length
     need: Floats  # (users,) amplitudes
     worth: float  # w^H R_g w
-    top: float  # t, at least 1
 
 
 def doubts(problem: ReducedProblem, state: State, worthwhile_w: float) -> list[Doubt]:
@@ -46,25 +45,35 @@ def doubts(problem: ReducedProblem, state: State, worthwhile_w: float) -> list[D
     open_to_doubt = tight + (worths > 2 * np.bincount(problem.user_group, state.price)) > 2
     if worths[open_to_doubt].sum() < 5 * worthwhile_w:
         return []
-    found = [_doubt(problem, state, noise, int(group)) for group in np.flatnonzero(open_to_doubt)]
-    priced_w = (np.abs(state.weights) ** 2 @ power_prices(problem, state.surcharge)).sum()
-    if not found or priced_w - state.price.sum() / max(d.top for d in found) < worthwhile_w:
+    groups = np.flatnonzero(open_to_doubt).tolist()
+    power_price = power_prices(problem, state.surcharge)
+    top = max((_top(problem, state, power_price, group) for group in groups), default=1)
+    if (np.abs(state.weights) ** 2 @ power_price).sum() - state.price.sum() / top < worthwhile_w:
         return []
-    return [doubt for doubt in found if doubt.worth > 0.01 * _power(state)]
+    dear = [group for group in groups if worths[group] > 0.01 * _power(state)]
+    return [_doubt(problem, state, power_price, noise, group) for group in dear]
 
 
-def _doubt(problem: ReducedProblem, state: State, noise: Floats, group: int) -> Doubt:
+def _top(problem: ReducedProblem, state: State, power_price: Floats, group: int) -> float:
+    """Return the group's t, or 1 if that is more."""
+    used = state.cluster[problem.group_content[group], problem.dimension_ap] > 0
+    channel = problem.channel[:, used] / np.sqrt(power_price[used])
+    worth = np.where(problem.own[:, group], state.price / problem.target, -state.price)
+    return max(float(np.linalg.eigvalsh((channel.T * worth) @ channel.conj())[-1]), 1)
+
+
+def _doubt(
+    problem: ReducedProblem, state: State, power_price: Floats, noise: Floats, group: int
+) -> Doubt:
     users = np.flatnonzero(problem.own[:, group] & (state.admitted > 0))
     used = state.cluster[problem.group_content[group], problem.dimension_ap] > 0
-    channel, power_price = problem.channel[:, used], power_prices(problem, state.surcharge)[used]
+    channel = problem.channel[:, used]
     harm = (channel.T * (state.price * ~problem.own[:, group])) @ channel.conj()
-    scales, axes = np.linalg.eigh(np.diag(power_price) + harm)
+    scales, axes = np.linalg.eigh(np.diag(power_price[used]) + harm)
     whitened = channel[users] @ axes.conj() / np.sqrt(np.maximum(scales, 1))
-    good = (channel[users].T * (state.price / problem.target)[users]) @ channel[users].conj()
-    top = np.linalg.eigvalsh((good - harm) / np.sqrt(np.outer(power_price, power_price)))[-1]
     length, worth = np.linalg.norm(whitened, axis=1), float((state.price * noise)[users].sum())
     need = np.sqrt(problem.target * noise)[users] / length
-    return Doubt(users, whitened / length[:, None], need, worth, max(top, 1))
+    return Doubt(users, whitened / length[:, None], need, worth)
 
 
 def search_phases(
