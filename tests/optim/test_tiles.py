@@ -49,6 +49,18 @@ def test_tiles_are_the_two_halves_of_a_long_town():
         assert abs((tile == (x > 4)).mean() - 0.5) > 0.4
 
 
+def test_a_large_network_is_reduced_without_changing_what_users_hear():
+    problem, rng = town(0), np.random.default_rng(0)
+    wide = problem.updated(
+        channel=np.tile(problem.channel, 4) * np.exp(1j * rng.normal(size=(192, 256))),
+        antenna_ap=np.tile(problem.antenna_ap, 4),
+    )
+    reduced = reduce_problem(wide)
+    weights = rng.normal(size=(12, 256, 2)).view(complex)[..., 0]
+    heard = wide.channel[reduced.users].conj() @ reduced.expand(weights)[reduced.groups].T
+    assert np.allclose(reduced.channel.conj() @ weights.T, heard)
+
+
 def test_a_network_in_which_all_hear_all_is_left_whole():
     assert tiles.tiling(np.random.default_rng(0).exponential(size=(300, 64))) is None
 

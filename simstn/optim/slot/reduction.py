@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from simstn.arrays import Bools, Complexes, Floats, Ints
-from simstn.optim.slot.span import owners, span
+from simstn.optim.slot.span import on_basis, owners, span
 from simstn.world.scoring import TOLERANCE
 from simstn.world.slot import SlotProblem
 
@@ -147,7 +147,7 @@ def reduce_problem(problem: SlotProblem, clusters: Bools | None = None) -> Reduc
             * np.where(problem.from_peers(contents), problem.peer_price, 1)[:, problem.ap_node]
         )
     return ReducedProblem(
-        channel=channel @ basis.conj().T,
+        channel=on_basis(channel, basis),
         gain=gain,
         target=target,
         user_group=user_group,

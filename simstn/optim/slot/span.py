@@ -7,6 +7,7 @@ import numpy as np
 from simstn.arrays import Bools, Complexes, Floats, Ints, frozen, recalling
 
 _RANK_TOLERANCE = 1e-10
+_SPARSE_FROM = 40_000  # entries
 
 
 @recalling
@@ -63,3 +64,12 @@ def _plain_rows(
         row_ap += [ap] * len(found)
     basis = np.array(rows, dtype=complex).reshape(len(rows), len(antenna_ap))
     return frozen(basis), frozen(row_ap, np.int64), wide_aps
+
+
+def on_basis(channel: Complexes, basis: Complexes) -> Complexes:
+    """Return the channels (users, dimensions). A large network's basis is nearly all zeros."""
+    if basis.size < _SPARSE_FROM:
+        return channel @ basis.conj().T
+    from scipy.sparse import csr_array
+
+    return np.ascontiguousarray((csr_array(basis).conj() @ channel.T).T)

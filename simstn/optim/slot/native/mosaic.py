@@ -56,7 +56,7 @@ class Mosaic:
         users = np.flatnonzero(self._tiling.user_tile == tile)
         state.weights[:] -= weights
         state.price[users] = 0
-        heard = np.abs(problem.channel[users].conj() @ state.weights.T) ** 2
+        heard = np.abs(problem.channel[users] @ state.weights.conj().T) ** 2
         noise = 1 + heard.sum(axis=1, where=~problem.own[users])
         noise = np.minimum(noise, _LOUDEST * np.median(noise))
         aps = self._aps(tile, users)
@@ -82,8 +82,12 @@ class Mosaic:
         """Return the largest share (C, A) that each stream has in the signal of these users."""
         problem = self._problem
         groups, largest = problem.user_group[users], np.zeros(problem.allowed.shape)
-        aps, starts = np.unique(problem.dimension_ap, return_index=True)
-        parts = np.abs(np.add.reduceat(problem.channel[users].conj() * weights[groups], starts, 1))
+        sent = np.flatnonzero(weights.any(axis=0))
+        if not len(sent):
+            return largest
+        aps, starts = np.unique(problem.dimension_ap[sent], return_index=True)
+        heard = problem.channel[np.ix_(users, sent)] * weights[:, sent].conj()[groups]
+        parts = np.abs(np.add.reduceat(heard, starts, 1))
         shares = parts / (parts.sum(axis=1, keepdims=True) + 1e-300)
         contents, firsts = np.unique(problem.group_content[groups], return_index=True)
         largest[np.ix_(contents, aps)] = np.maximum.reduceat(shares, firsts)
@@ -101,12 +105,16 @@ class Mosaic:
         """Return the Cholesky factor of what sending from each AP costs, and its inverse."""
         dimension_ap = self._problem.dimension_ap[dimensions]
         root, inverse = np.zeros((2, len(dimensions), len(dimensions)), complex)
-        for ap in np.unique(dimension_ap):
-            own = slice(*dimension_ap.searchsorted([ap, ap + 1]))
-            channel = self._problem.channel[:, dimensions[own]]
-            harm = (channel.T * self._state.price) @ channel.conj()
-            root[own, own] = np.linalg.cholesky(harm + np.diag(1 + 1e-12 * harm.diagonal().real))
-            inverse[own, own] = np.linalg.inv(root[own, own])
+        priced = np.flatnonzero(self._state.price)
+        weighted = self._problem.channel[np.ix_(priced, dimensions)].T
+        weighted *= np.sqrt(self._state.price[priced])
+        _, starts, widths = np.unique(dimension_ap, return_index=True, return_counts=True)
+        for width in np.unique(widths):  # APs of equal width are done together.
+            own = starts[widths == width, None] + np.arange(width)
+            harm = weighted[own] @ weighted[own].conj().mT
+            factors = np.linalg.cholesky(harm + np.eye(width) * (1 + 1e-12 * harm.real))
+            blocks = own[:, :, None], own[:, None]
+            root[blocks], inverse[blocks] = factors, np.linalg.inv(factors)
         return root, inverse
 
     def _part(
