@@ -9,7 +9,6 @@ for name in (
     "simstn.cli.running",
     "simstn.cli.sweeping",
     "simstn.analysis.report",
-    "rich.progress",
 ):
     importlib.import_module(name)
 for scheme in ("paper", "priced"):  # This loads every compiled kernel.

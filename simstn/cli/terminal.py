@@ -88,25 +88,42 @@ class Pace:
 @contextlib.contextmanager
 def progress(unit: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a function of (done, total) that shows a bar with the time left, or lines in a log."""
+    pace = Pace()
+    with (_bar if sys.stderr and sys.stderr.isatty() else _lines)(unit) as show:
+
+        def update(done: int, total: int) -> None:
+            left_s = pace.left_s(done, total, time.monotonic())
+            left = "" if left_s is None else f", {timedelta(seconds=round(left_s))} left"
+            show(done, total, left)
+
+        yield update
+
+
+@contextlib.contextmanager
+def _bar(unit: str) -> Iterator[Callable[[int, int, str], None]]:
     from rich import progress as bars
     from rich.console import Console
 
     console = Console(stderr=True, force_jupyter=False)
     parts: list[str | bars.ProgressColumn] = [bars.BarColumn(), bars.MofNCompleteColumn(), unit]
     parts += [bars.TimeElapsedColumn(), "elapsed{task.description}"]
-    pace = Pace()
-
     with bars.Progress(*parts, console=console, redirect_stdout=False) as bar:
-        task, logged_s = bar.add_task("", total=None), time.monotonic()
+        task = bar.add_task("", total=None)
+        yield lambda done, total, left: bar.update(
+            task, completed=done, total=total, description=left
+        )
 
-        def update(done: int, total: int) -> None:
-            nonlocal logged_s
-            now_s = time.monotonic()
-            left_s = pace.left_s(done, total, now_s)
-            left = "" if left_s is None else f", {timedelta(seconds=round(left_s))} left"
-            bar.update(task, completed=done, total=total, description=left)
-            if not console.is_terminal and now_s - logged_s > _LINE_EVERY_S:
-                logged_s = now_s
-                say(f"{done}/{total} {unit}{left}")
 
-        yield update
+@contextlib.contextmanager
+def _lines(unit: str) -> Iterator[Callable[[int, int, str], None]]:
+    logged_s = time.monotonic()
+
+    def show(done: int, total: int, left: str) -> None:
+        nonlocal logged_s
+        if done == total:
+            say(f"{done}/{total} {unit}")
+        elif time.monotonic() - logged_s > _LINE_EVERY_S:
+            logged_s = time.monotonic()
+            say(f"{done}/{total} {unit}{left}")
+
+    yield show

@@ -2,13 +2,14 @@ import json
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import h5py
 import pandas as pd
 import pytest
 
 import simstn
-from simstn.cli.terminal import Pace
+from simstn.cli import terminal
 from tests import support
 from tests.forking import cli
 
@@ -133,9 +134,27 @@ def test_an_error_that_a_terminal_could_raise_is_still_the_policys(tmp_path, err
 
 
 def test_the_time_left_leaves_out_compiling():
-    pace, moments_s = Pace(), [0, 24, 24.1, 24.2, 30, 30.1, 30.2]
+    pace, moments_s = terminal.Pace(), [0, 24, 24.1, 24.2, 30, 30.1, 30.2]
     left_s = [pace.left_s(done, 106, now_s) for done, now_s in enumerate(moments_s)]
     assert left_s == [None] * 5 + [pytest.approx(10.1), pytest.approx(10)]
+
+
+def test_progress_in_a_log_is_a_plain_line_now_and_then(monkeypatch, capsys):
+    clock = SimpleNamespace(monotonic=lambda: 4.0 * done)
+    monkeypatch.setattr(terminal, "time", clock)
+    done = 0
+    with terminal.progress("slots") as update:
+        for done in range(11):
+            update(done, 10)
+    assert capsys.readouterr().err == "4/10 slots\n8/10 slots, 0:00:08 left\n10/10 slots\n"
+
+
+def test_progress_on_a_terminal_is_a_bar(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    with terminal.progress("slots") as update:
+        update(3, 10)
+    shown = capsys.readouterr().err
+    assert "3/10" in shown and "elapsed" in shown
 
 
 def test_examples_are_listed_and_written_with_what_they_need(tmp_path):
