@@ -76,6 +76,16 @@ class TunedCompiler(PlainCompiler):
             cache.load_overload = load
         return compiled
 
+    def _stand_in(self, kernel: Any) -> Any:
+        """numba would compile a kernel once more for each constant that it is called with."""
+        known, compiled = kernel in self._stand_ins, super()._stand_in(kernel)
+        if not known:
+            template = compiled.get_call_template
+            compiled.get_call_template = lambda arguments, named: template(
+                tuple(map(numba.types.unliteral, arguments)), named
+            )
+        return compiled
+
 
 @functools.cache
 def compilers() -> list[PlainCompiler]:

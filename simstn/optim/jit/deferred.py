@@ -7,11 +7,29 @@ from Python, so they need no machine code of their own.
 
 from typing import Any
 
+from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
 class _SourceLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Only shrink the code; the entry point does the rest."""
+        try:
+            self._shrink(module)
+        except AttributeError:  # An older numba has another pass manager.
+            super()._optimize_functions(module)
+
+    def _shrink(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes = binding.create_new_function_pass_manager()
+                passes.add_sroa_pass()
+                passes.add_instruction_combine_pass()
+                passes.add_simplify_cfg_pass()
+                passes.run(function, self._codegen._pass_builder())
+
     def _optimize_final_module(self) -> None:
         self._for_callers = _with_linkage(self._final_module.clone(), "linkonce_odr")
         _with_linkage(self._final_module, "available_externally")  # LLVM emits no code for these.

@@ -53,9 +53,8 @@ def search(
     if order.kicks == SETTLE_ONLY:
         return settle(radio, states.current, space, 0, order.ceiling, FINE)
     if order.kicks == FEASIBLE_ONLY:
-        # A literal True would make numba compile the kernel a second time.
-        anyone, overload = Leeway(len(radio.target), -1), order.kicks == FEASIBLE_ONLY
-        make_feasible(radio, tariff, states.current, space, moves, anyone, overload)
+        anyone = Leeway(len(radio.target), -1)
+        make_feasible(radio, tariff, states.current, space, moves, anyone, True)
         return 0.0
 
     # Solutions rank by (-users served, cost): `best` as found, and `kept` once polished.
