@@ -21,6 +21,7 @@ from simstn.optim.slot.tiles import Tiling, tiling
 _KICKS = 14  # in a round, which is an effort of 1
 _RESTART_KICKS, _ADMISSION_KICKS = 2, 30  # in a round that leaves users out
 _RESTARTS, _CROWDED_KICKS = 0.5, 1.5  # for each user, in such a round and on a full backhaul
+_MOST_TRIES_AT = 48  # users; more get fewer of those two, each being far dearer
 _WORTHWHILE = 0.02, 0.002  # of the cost: the least gain to look for, in the first round and later
 _THOROUGH_FROM = 8  # kicks
 _BOLD_FROM = 0.25  # effort; with less, a network of many APs gets only the cautious descent
@@ -63,14 +64,15 @@ class NativeSolver:
             if effort < _BOLD_FROM:
                 return self.state.weights
         rounds, rest = divmod(effort, 1)
-        kicks = round(_KICKS * share**2)
+        kicks, users = round(_KICKS * share**2), len(self.problem.users)
+        tries = users * min(1.0, _MOST_TRIES_AT / users) ** 3 * share**2
         for number in range(int(rounds)):
             self._pass(kicks, drops=kicks >= _THOROUGH_FROM)
             kicks = math.ceil(_KICKS * share)
-            if 0 < self._served < len(self.problem.users):
-                self._admit(np.random.default_rng(number), share**2, kicks)
-            if self._crowded and share == 1:
-                self._pass(round(_CROWDED_KICKS * len(self.problem.users)))
+            if 0 < self._served < users:
+                self._admit(np.random.default_rng(number), round(_RESTARTS * tries), share, kicks)
+            if tries >= 1 and self._crowded:
+                self._pass(round(_CROWDED_KICKS * tries))
             self._search_phases(number)
         if rest or not rounds:
             self._pass(round(kicks * rest))
@@ -127,13 +129,13 @@ class NativeSolver:
         self._pass(0)
         self._moves.bold[0] = True
 
-    def _admit(self, rng: np.random.Generator, share: float, kicks: int) -> None:
+    def _admit(self, rng: np.random.Generator, restarts: int, share: float, kicks: int) -> None:
         """Look for room for more users: from fresh starts, from the best, and in the phases."""
-        for _ in range(round(_RESTARTS * min(len(self.problem.users), 48) * share)):
+        for _ in range(restarts):
             self._reset()
             self._join_best(self.problem.gain * rng.lognormal(0, 2, self.problem.gain.shape))
             self._admit_more(_RESTART_KICKS, 0)
-        self._admit_more(math.ceil(_ADMISSION_KICKS * share), kicks)
+        self._admit_more(math.ceil(_ADMISSION_KICKS * share**2), kicks)
         self._admit_by_phases(rng)
 
     def _reset(self) -> None:
