@@ -5,7 +5,15 @@ import gurobipy
 import numpy as np
 import pytest
 
-from simstn import SimstnWarning, SlotProblem, SolverError, power_lower_bound, solve_slot
+from benchmarks.textbook import Family
+from simstn import (
+    InputError,
+    SimstnWarning,
+    SlotProblem,
+    SolverError,
+    power_lower_bound,
+    solve_slot,
+)
 from simstn.optim.slot import gurobi
 from simstn.optim.slot.linear import linear_beamformers
 from tests import support
@@ -123,6 +131,24 @@ def test_the_bound_in_closed_forms():
     assert power_lower_bound(limited) == pytest.approx(2, rel=1e-6)
     assert power_lower_bound(slot(np.ones((3, 1)), [0, 1, 2])) == np.inf
     assert power_lower_bound(slot([[1, 0]], [0]), [[False, True]]) == np.inf
+
+
+@pytest.mark.parametrize(("target_db", "limit_w"), [(30, np.inf), (60, np.inf), (60, 1e12)])
+def test_the_bound_is_exact_for_unicast_at_high_targets(target_db, limit_w):
+    problem = Family(4, 4, 1, target_db).draw(1)
+    problem = problem.updated(ap_power_w=[limit_w], node_power_w=[limit_w])
+    h, target, prices = problem.channel, 10 ** (target_db / 10), np.zeros(4)
+    for user in list(range(4)) * 200:  # The uplink's fixed point is the optimum.
+        metric = np.eye(4) + (h.T * prices * (np.arange(4) != user)) @ h.conj()
+        prices[user] = target / (h[user].conj() @ np.linalg.solve(metric, h[user])).real
+    assert power_lower_bound(problem) == pytest.approx(prices.sum(), rel=1e-4)
+
+
+def test_the_bound_for_some_users():
+    crowd = slot(np.ones((3, 1)), [0, 1, 2])
+    assert power_lower_bound(crowd, users=[True, False, True]) == pytest.approx(2, rel=1e-6)
+    with pytest.raises(InputError, match="users must be 3 booleans"):
+        power_lower_bound(crowd, users=[0, 1, 2])
 
 
 def test_linear_precoders_are_what_their_names_say():
