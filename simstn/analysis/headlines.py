@@ -84,8 +84,9 @@ def headlines(trace: TraceFile) -> list[tuple[str, str]]:
         lines.append(
             ("Logged", ", ".join(f"{name} {_number(mean)}" for name, mean in logged.items()))
         )
-    slot_ms, period_ms = (_number(s and 1000 * s) for s in wall_times(trace).values())
-    lines.append(("Policies took", f"{slot_ms} ms for a slot, {period_ms} ms for a placement"))
+    times_s = zip(wall_times(trace).values(), ("slot", "placement"), strict=True)
+    if took := [f"{_number(1000 * s)} ms for a {call}" for s, call in times_s if s is not None]:
+        lines.append(("Policies took", ", ".join(took)))
     return lines
 
 

@@ -17,7 +17,9 @@ from simstn.outputs import TakenError, check_output
 from simstn.scenario.scenario import Scenario, overridden
 from simstn.simulation import Simulation
 
-_COMPILING = "The first run compiles the solver, which takes about 30 s. Later runs start at once."
+_COMPILING = (
+    "Compiling the solver's parts that this run needs, once. That takes up to half a minute."
+)
 
 
 def build_scenario(file: Path | None, changes: list[str], flags: dict[str, Any]) -> Scenario:

@@ -325,7 +325,7 @@ class ControlSection(Section):
         1.0, "Watts that 1 Mbit/s of backhaul is worth; inf: backhaul first.", 0, math.inf
     )
     effort: float = key(
-        1.0, "Search effort of the native solver: 0 is fastest, more is better.", 0, 1000
+        1.0, "Search effort of the native solver. Less than 1 may also serve fewer users.", 0, 1000
     )
     time_limit_s: float = key(math.inf, "Wall-clock limit on each Gurobi solve.", 1e-3, math.inf)
     planning_s: float = key(0.0, "Simulated time that planning a slot takes.", 0, 3600)

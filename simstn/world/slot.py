@@ -99,8 +99,7 @@ class SlotProblem:
             array = _convert(name, array, dtype) if name in given else array
             expected = [sizes.setdefault(*pair) for pair in zip(axes, array.shape, strict=False)]
             if array.ndim != len(axes) or list(array.shape) != expected:
-                wanted = ", ".join(f"{sizes.get(axis, 'any')} {axis}" for axis in axes)
-                raise InputError(f"{name} has shape {array.shape}; it must be ({wanted}).")
+                raise InputError(_misshapen(name, array.shape, sizes))
             object.__setattr__(self, name, array)
         if set(given) <= {"cached", "neighbours", "nearby"}:
             return  # Any values do for these.
@@ -210,6 +209,15 @@ def _arguments(fields: object) -> dict[str, Any]:
     return {"channel": channel} | {
         key: fields[key] for key in fields.keys() & {*keys[2:], *_OF_PEERS}
     }
+
+
+def _misshapen(name: str, shape: tuple[int, ...], sizes: dict[str, int]) -> str:
+    """Either of two arrays that disagree may be the wrong one, so name both."""
+    axes = _ARRAYS[name][1]
+    firsts = {axis: next(key for key in _ARRAYS if axis in _ARRAYS[key][1]) for axis in axes}
+    wanted = ", ".join(axis if firsts[axis] == name else f"{sizes[axis]} {axis}" for axis in axes)
+    others = " and ".join(dict.fromkeys(first for first in firsts.values() if first != name))
+    return f"{name} has shape {shape}; it must be ({wanted}){others and ', to go with '}{others}."
 
 
 def _convert(name: str, values: Any, dtype: type) -> Any:

@@ -31,7 +31,8 @@ def test_its_arrays_cannot_be_changed():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"user_group": [0, 1]}, "it must be (4 users)"),
+        ({"user_group": [0, 1]}, "it must be (4 users), to go with channel."),
+        ({"sinr_target": 2.0}, "sinr_target has shape (); it must be (contents)."),
         ({"user_group": [0, 1, 2, 0]}, "there are 2 groups"),
         ({"user_group": [0, 0.5, 0, 0]}, "whole numbers"),
         ({"channel": np.full((4, 6), np.nan)}, "NaN"),
