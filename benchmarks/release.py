@@ -52,6 +52,7 @@ def python(tree: Path, scratch: Path, *arguments: str) -> str:
     env = os.environ | {
         "PYTHONPATH": str(tree),
         "NUMBA_CACHE_DIR": str(scratch / f"of {tree.name}"),
+        "PYTHONDONTWRITEBYTECODE": "",  # An installed package has its bytecode.
     }
     command = [sys.executable, *arguments]
     return subprocess.run(
