@@ -1,3 +1,4 @@
+import json
 import signal
 import sys
 
@@ -75,6 +76,12 @@ def test_a_run_can_use_another_back_end(method):
     )
     assert other.attributes["solver"] == method
     assert other.summary()["cost"] == pytest.approx(native.summary()["cost"], rel=0.01)
+
+
+def test_gurobi_does_not_cut_off_the_optimum(licence):
+    path = SLOTS / "paper-34.json"  # At its default care for rounding, it pays ten times the best.
+    best = json.loads(path.read_text())["reference"]["best_known_cost"]
+    assert solve_slot(SlotProblem.load(path), "gurobi").cost == pytest.approx(best, rel=0.05)
 
 
 def test_gurobi_says_when_it_runs_out_of_time(licence):

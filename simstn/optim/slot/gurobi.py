@@ -25,9 +25,11 @@ SETTINGS: dict[str, float] = {
     "MIPGap": 1e-3,
     "MIQCPMethod": 1,
     "PreMIQCPForm": 1,
+    "NumericFocus": 2,  # Below 2, its cuts can remove the optimum.
 }
 _SETTLED = 1e-3  # relative fall in cost at which the SCA stops
 _MARGIN = 1e-5  # inside the power limits, so that the solver's tolerance cannot break one
+_BROKEN = 1e-2  # a violation of the limits that no tolerance explains
 _ONE_AT_A_TIME = threading.Lock()  # Threads cannot share an environment.
 _ALTERNATIVE = 'The "native" and "cvxpy" solvers need no licence and have no size limit.'
 
@@ -172,7 +174,8 @@ class _Program:
             raise KeyboardInterrupt
         if model.Status == self.gurobipy.GRB.TIME_LIMIT:
             self.gap = model.MIPGap if model.IsMIP and model.SolCount else math.inf
-        return bool(model.SolCount)
+        # On an infeasible program, the barrier may fail and offer its last point as a solution.
+        return bool(model.SolCount and model.MaxVio < _BROKEN)
 
 
 @functools.cache
