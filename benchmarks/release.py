@@ -72,8 +72,13 @@ def rows(scratch: Path) -> Iterator[list[str]]:
     (old := scratch / "release").mkdir()
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
     subprocess.run(["tar", "-x"], cwd=old, input=archive.stdout, check=True)
-    for name, repeats in (("First run of one slot, which compiles", 1), ("A later one", 7)):
-        times_s = [[start_s(tree, scratch) for tree in (old, ROOT)] for _ in range(repeats)]
+    empty = [Path(tempfile.mkdtemp(dir=scratch)) for _ in range(2)]  # of compiled code
+    starts = {
+        "First run of one slot, which compiles": [*empty, scratch],
+        "A later one": [scratch] * 7,
+    }
+    for name, folders in starts.items():
+        times_s = [[start_s(tree, folder) for tree in (old, ROOT)] for folder in folders]
         before_s, now_s = map(statistics.median, zip(*times_s, strict=True))
         yield [name, f"{before_s:.3g} s", f"{now_s:.3g} s", f"{before_s / now_s:.2f}", ""]
     for name, (code, seeds) in JOBS.items():
