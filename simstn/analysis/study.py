@@ -39,7 +39,7 @@ _CHOOSING = {
 
 def open_study(folder: StrPath) -> "Study":
     """Open a sweep's folder, warning if runs are missing from it."""
-    study = Study(Path(folder))
+    study = Study(folder)
     if lacking := sum(not (study.folder / run["file"]).exists() for run in study._runs):
         message = f"{folder} is unfinished: {lacking} of its {len(study._runs)} runs have no trace."
         warnings.warn(message, SimstnWarning, stacklevel=2)
@@ -54,7 +54,8 @@ class Study:
         keys: the scenario keys that vary.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: StrPath) -> None:
+        folder = Path(folder)
         manifest = layout.read_manifest(folder)
         self.folder = folder.absolute()
         self._axes: list[list[str]] = manifest["axes"]
