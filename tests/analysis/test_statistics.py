@@ -105,6 +105,7 @@ def test_other_keys_of_a_joint_axis_pair_runs_where_they_can(tmp_path):
 
 def test_study_format_version_1_opens_whole(tmp_path):
     study = simstn.open_study(shutil.copytree(RELEASED, tmp_path / "old"))
+    assert simstn.Study(str(study.folder)).keys == study.keys
     released, runs = pd.read_csv(RELEASED / "results.csv"), study.runs()
     pd.testing.assert_frame_equal(
         runs[runs.columns[: released.shape[1]]], released, check_dtype=False
