@@ -9,6 +9,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+COMPILING = "Compiling the solver"
 NO_RL = """
 try:
     import simstn.rl
@@ -48,10 +49,10 @@ def main(scratch: Path) -> None:
         assert done.returncode == exit_code, done.stderr
         return done.stderr
 
-    assert "compiles" in simstn("run", "--slots", "12", "-o", "run.h5")
+    assert COMPILING in simstn("run", "--slots", "12", "-o", "run.h5")
     simstn("init", "--example", "all")
     spread = "controllers/spread_cache.py:SpreadCache"
-    assert "compiles" not in simstn("run", "models/paper.toml", "--slots", "2", "--cache", spread)
+    assert COMPILING not in simstn("run", "models/paper.toml", "--slots", "2", "--cache", spread)
     simstn("audit", "run.h5")
     simstn("report", "run.h5", "-o", "run.html")
     assert "pip install gurobipy" in simstn("run", "--set", "control.solver=gurobi", exit_code=2)
