@@ -15,11 +15,13 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.hard import overloaded
 from benchmarks.harness import table
+from benchmarks.textbook import FAMILIES
 
 RELEASE = "8c2e736"
 ROOT = Path(__file__).parent.parent
-FIRST_SEED = 1000
+FIRST_SEED, HARD_SLOTS = 1000, 8
 RUN = """
 import gc, json, sys, time, warnings, simstn
 warnings.simplefilter("ignore"), gc.set_threshold(100_000)
@@ -38,6 +40,13 @@ for _ in range(steps := 500 if quick else 50):
     if env.step(env.action_space.sample())[3]:
         env.reset()
 print(json.dumps([(time.process_time() - began) / steps, 0]))
+"""
+SOLVE = """
+import json, sys, time, simstn
+simstn.solve_slot(problem := simstn.SlotProblem.load({folder!r} + f"/{{sys.argv[1]}}.json"))
+began = time.process_time()
+simstn.solve_slot(problem)
+print(json.dumps([time.process_time() - began, 0]))
 """
 PLAIN = '{"time.slots": 300, "control": {"delivery": "mrt", "cache": "lru"}}'
 JOBS = {
@@ -68,6 +77,16 @@ def start_s(tree: Path, scratch: Path) -> float:
     return time.perf_counter() - began
 
 
+def hard_jobs(scratch: Path) -> Iterator[tuple[str, tuple[str, int]]]:
+    """Yield a job for each family of hard slots, drawn here so that both solve the same ones."""
+    draws = {str(family): family.draw for family in FAMILIES} | {"overloaded": overloaded}
+    for name, draw in draws.items():
+        folder = tempfile.mkdtemp(dir=scratch)
+        for seed in range(FIRST_SEED, FIRST_SEED + HARD_SLOTS):
+            draw(seed).save(f"{folder}/{seed}.json")
+        yield f"A hard slot: {name}", (SOLVE.format(folder=folder), HARD_SLOTS)
+
+
 def rows(scratch: Path) -> Iterator[list[str]]:
     (old := scratch / "release").mkdir()
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
@@ -81,7 +100,7 @@ def rows(scratch: Path) -> Iterator[list[str]]:
         times_s = [[start_s(tree, folder) for tree in (old, ROOT)] for folder in folders]
         before_s, now_s = map(statistics.median, zip(*times_s, strict=True))
         yield [name, f"{before_s:.3g} s", f"{now_s:.3g} s", f"{before_s / now_s:.2f}", ""]
-    for name, (code, seeds) in JOBS.items():
+    for name, (code, seeds) in [*JOBS.items(), *hard_jobs(scratch)]:
         # The two take turns, seed by seed, so that a machine's slow spells fall on both.
         found = [
             [json.loads(python(tree, scratch, "-c", code, str(seed))) for tree in (old, ROOT)]
