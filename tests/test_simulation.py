@@ -7,6 +7,7 @@ import platform
 import numpy as np
 import pytest
 import simpy
+import threadpoolctl
 
 import simstn
 from tests import support
@@ -29,6 +30,20 @@ def test_a_seed_repeats_and_a_longer_run_has_the_same_beginning(default_trace):
     shorter = support.run(35)
     assert same_slots(shorter, default_trace, 35)
     assert not same_slots(support.run(2, {"seed": 1}), default_trace, 2)
+
+
+def test_a_run_takes_one_thread_however_many_there_are(default_trace):
+    blas, seen = threadpoolctl.ThreadpoolController().select(user_api="blas"), set()
+
+    def watch():
+        yield simulation.env.timeout(1)
+        seen.update(library["num_threads"] for library in blas.info())
+
+    with blas.limit(limits=4):
+        simulation = simstn.Simulation(support.scenario(12))
+        simulation.env.process(watch())
+        assert same_slots(simulation.run(), default_trace, 12)
+    assert min(seen) == 1  # NumPy's. Other tests may load more libraries after the first run.
 
 
 def test_a_run_in_steps_with_a_process_of_ones_own():
