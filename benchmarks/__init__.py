@@ -6,6 +6,7 @@ Speed and robustness:
 
 - `speed` times the default scenario, and `regression` compares it with an earlier commit.
 - `city` times a slot as the network grows.
+- `load` times a slot as the same network gets more users than it can serve.
 - `limits` measures large jobs, and checks that jobs that are too large are refused.
 - `sweeps` compares one worker with two.
 - `kills` checks the traces that killed runs leave behind.
@@ -15,6 +16,8 @@ The quality of the slot solver:
 - `solver` compares the back ends, on the problems in `slots/` among others.
 - `hard` uses the literature's problems (`textbook`) and its usual method (`randomisation`).
 - `tiling` measures what is lost by solving a city in tiles.
+- `rho` checks that the answers for different rhos lie on one trade-off curve.
+- `heuristics` switches each of the native solver's heuristics off in turn.
 
 The quality of the schemes:
 

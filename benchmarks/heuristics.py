@@ -18,6 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import simstn
+from benchmarks.city import city
 from benchmarks.hard import overloaded
 from benchmarks.harness import print_table
 from benchmarks.textbook import FAMILIES
@@ -30,21 +31,20 @@ NEVER = 10**9  # a threshold that no slot reaches
 # The values of `Tuning` that switch each heuristic off.
 SWITCHES: dict[str, dict[str, Any]] = {
     "Perturbations": {"perturbations": 0},
-    "Those that empty an AP": {"empty_ap_share": 0.0},
     "Those that drop an AP": {"drop_ap_share": 0.0},
     "Accepting worse optima": {"acceptance_factor": 1.0},
-    "Trying single drops": {"single_drops_from": NEVER},
-    "More perturbations if crowded": {"crowded_perturbations": 0.0},
-    "Allowing for the reaction": {"anticipates_reaction": False},
-    "Warm estimates": {"warm_estimate_users": NEVER},
+    "Allowing for the reaction": {
+        name: getattr(DEFAULT_TUNING, name)._replace(anticipates_reaction=False)
+        for name in ("full_descent", "admission_descent", "short_descent")
+    },
     "Rough estimates": {"rough_estimate_factor": np.inf, "worst_swap": np.inf},
     "Paired moves": {"pairs_moves": False},
-    "The quick descent": {"quick_descent": False},
+    "The quick descent": {"quick_descent": DEFAULT_TUNING.full_descent},
     "Skipping groups in a sweep": {"skip_share": 0.0},
-    "Readmission": {"readmissions": -NEVER},
-    "Exchanging users": {"exchange_share": 0.0},
-    "Random restarts": {"restarts": 0.0},
-    "Perturbing with free backhaul": {"admission_perturbations": 0},
+    "Raising rho in steps": {"first_stream_share": np.inf},
+    "Raising the worth in steps": {"least_worth_factor": NEVER},
+    "Exchanges": {"exchanges": 0},
+    "Those that restart": {"exchanges_per_restart": NEVER},
     "Admission by phases": {"phase_admission_candidates": 0},
     "Annealing": {"annealing_min_users": NEVER},
     "The joint solve": {"joint_max_size": 0},
@@ -67,27 +67,36 @@ def last_slot(scenario: simstn.Scenario, changes: dict[str, Any]) -> simstn.Slot
     return trace.problem(-1)
 
 
+def small_overloaded(seed: int) -> simstn.SlotProblem:
+    """Return a slot of the default size in which a base station can fetch only one stream."""
+    changes = {"seed": seed, "base_stations.backhaul_mbps": 6, "content.items": 50}
+    return last_slot(simstn.Scenario(), changes)
+
+
 def families(count: int) -> dict[str, list[simstn.SlotProblem]]:
-    """Return the slots of each family. The drawn families have `count` seeds, or a third of it."""
+    """Return the slots of each family. The drawn families have about `count` seeds."""
     seeds = range(FIRST_SEED, FIRST_SEED + count)
+    many_seeds = range(FIRST_SEED, FIRST_SEED + 5 * count)
     stored = sorted((ROOT / "benchmarks" / "slots").glob("*.json"))
     large = [path for path in stored if path.name.startswith(("medium", "large"))]
     busy = {"users.town": 33, "content.items": 50}
-    city = simstn.Scenario.load(ROOT / "models" / "dense_city.toml")
     two_tiles = {"users.town": 196, "base_stations.count": 28, "users.town_radius_km": 2.2}
+    dense_city = simstn.Scenario.load(ROOT / "models" / "dense_city.toml")
     return {
         "Default size": [simstn.SlotProblem.load(path) for path in stored if path not in large],
         "40 and 120 users": [simstn.SlotProblem.load(path) for path in large],
         "Textbook": [family.draw(seed) for family in FAMILIES for seed in seeds],
         "Many contents": [last_slot(simstn.Scenario(), busy | {"seed": seed}) for seed in seeds],
         "Overloaded": [overloaded(seed) for seed in seeds],
-        "Tiled": [last_slot(city, two_tiles | {"seed": seed}) for seed in seeds[::3]],
+        "Small and overloaded": [small_overloaded(seed) for seed in many_seeds],
+        "High rho": [last_slot(city(60), {"seed": seed}).updated(rho=100) for seed in seeds],
+        "Tiled": [last_slot(dense_city, two_tiles | {"seed": seed}) for seed in seeds[::3]],
     }
 
 
 def solve_all(changes: dict[str, Any], slots: dict[str, list[simstn.SlotProblem]]) -> list[Result]:
     """Return the result on each family, with some tuning constants changed."""
-    tuning = DEFAULT_TUNING._replace(**changes)
+    tuning = DEFAULT_TUNING.updated(**changes)
     results = []
     with mock.patch("simstn.optim.slot.native.solver.DEFAULT_TUNING", tuning):
         simstn.solve_slot(FAMILIES[0].draw(0), effort=0)  # This loads the solver.

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.randomisation import relax
 from benchmarks.textbook import FAMILIES, Family
 from simstn import SlotProblem, power_lower_bound, solve_slot
-from simstn.optim.slot.native import solver
+from simstn.optim.slot.native import schedule
 from simstn.optim.slot.semidefinite import solve_relaxation
 from simstn.optim.slot.tuning import DEFAULT_TUNING
 from tests.support import SLOTS, assert_honest, random_slot
@@ -64,9 +64,12 @@ def test_it_matches_the_best_of_many_plain_starts(family):
 @pytest.mark.parametrize("seed", range(4))
 def test_more_effort_is_never_worse(seed):
     for problem in (TWO_GROUPS.draw(seed), random_slot(seed, users=9, groups=4)):
-        solutions = [solve_slot(problem, effort=effort) for effort in (0, 0.3, 1, 1.5, 2)]
+        solutions = {effort: solve_slot(problem, effort=effort) for effort in (0, 0.3, 1, 1.5, 2)}
         for less, more in itertools.pairwise(solutions):
-            assert (-more.served.sum(), more.cost) <= (-less.served.sum(), less.cost * (1 + 1e-9))
+            # Only from effort 1 on does a longer search continue the shorter one exactly.
+            tolerance = 1e-9 if less >= 1 else 1e-3
+            assert solutions[more].served.sum() >= solutions[less].served.sum()
+            assert solutions[more].cost <= solutions[less].cost * (1 + tolerance)
 
 
 def test_a_binding_power_limit_holds_after_the_phases_are_searched():
@@ -82,7 +85,7 @@ def test_a_binding_power_limit_holds_after_the_phases_are_searched():
 
 def test_the_papers_slots_are_mostly_proven_without_a_search(monkeypatch):
     searched = []
-    monkeypatch.setattr(solver, "search_phases", lambda *arguments: searched.append(1) or 0)
+    monkeypatch.setattr(schedule, "search_phases", lambda *arguments: searched.append(1) or 0)
     for path in (paths := sorted(SLOTS.glob("paper-*.json"))):
         solve_slot(SlotProblem.load(path))
     assert len(searched) < len(paths) / 5

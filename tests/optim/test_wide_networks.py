@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from simstn import SlotProblem, solve_slot
+from simstn.optim.slot.native.schedule import search
 from simstn.optim.slot.native.solver import NativeSolver
 from simstn.optim.slot.reduction import reduce_problem
 
@@ -25,8 +26,8 @@ def test_more_effort_is_never_worse_and_allowing_for_the_reaction_pays(name):
 
 def test_a_groups_sensitivity_is_how_fast_its_interference_falls_with_a_price():
     problem = reduce_problem(SlotProblem.load(SLOTS / "large-01.json"))
-    (solver := NativeSolver(problem)).search(0)
-    solver.search(0.25)
+    solver = NativeSolver(problem)
+    search(solver, effort=0.25)
     sensitivity, state = solver._moves.sensitivity, solver.state
     groups = np.flatnonzero(np.bincount(problem.user_group) == 1)
     ratios = []

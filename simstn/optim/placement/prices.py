@@ -99,6 +99,7 @@ def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | No
         [1, 0] 4.0 W
         [1, 1] 0.8 W
     """
+    from simstn.optim.slot.native.schedule import search
     from simstn.optim.slot.native.solver import NativeSolver
 
     no_limits = np.full_like(problem.node_backhaul_mbps, np.inf)
@@ -106,7 +107,7 @@ def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | No
     if not len(reduced.users):
         return None
     solver = NativeSolver(reduced, reduced.project(start))
-    power_w = pair_power(reduced, solver.search(effort=0))  # (contents, APs)
+    power_w = pair_power(reduced, search(solver, effort=0))  # (contents, APs)
 
     content_count, ap_count = power_w.shape
     if ap_count <= _MOST_APS_FOR_ALL_CLUSTERS:

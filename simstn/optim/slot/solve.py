@@ -187,10 +187,11 @@ def _solve_natively(
     problem: ReducedProblem, start: Complexes | None, effort: float, all_users: int
 ) -> _BackEndResult:
     """Run the native solver. `all_users` counts the users of the full problem, for the prices."""
+    from simstn.optim.slot.native.schedule import search
     from simstn.optim.slot.native.solver import NativeSolver
 
     solver = NativeSolver(problem, start)
-    weights = solver.search(effort)
+    weights = search(solver, effort)
     prices = np.zeros(all_users)
     prices[problem.users] = solver.state.price
     return _BackEndResult(weights, prices=prices)

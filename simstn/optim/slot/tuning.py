@@ -4,14 +4,15 @@ None of these numbers decides whether an answer is feasible. They decide how lon
 for a better one, and where. They were chosen by experiment. `python -m benchmarks.heuristics`
 switches the heuristics off one at a time, and measures what each is worth.
 
-The kernels get the record as an argument, so a new value needs no compilation. Keep each field's
-type, because the compiled code accepts no other. To try a value, give `NativeSolver` the record
-`DEFAULT_TUNING._replace(perturbations=5)`.
+The record is `Tuning`. The constants that compiled code needs are in its field `kernels`, which is
+passed as an argument, so a new value needs no compilation. Keep each field's type, because the
+compiled code accepts no other. To try a value, give `NativeSolver` the record
+`DEFAULT_TUNING.updated(perturbations=5)`.
 
 The words are those of the manual's page on the native solver.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Accuracy(NamedTuple):
@@ -28,8 +29,24 @@ class Accuracy(NamedTuple):
     accepts_clear_gain: bool
 
 
-class Tuning(NamedTuple):
-    """Every number that trades the native solver's time against the quality of its answer."""
+class DescentStyle(NamedTuple):
+    """How thorough a descent is.
+
+    Attributes:
+        anticipates_reaction: Whether the estimates allow for the other groups steering away.
+        makes_sure_drops: Whether it makes the clear drops of all contents in one trial.
+        failed_trials: It ends after this many failed trials in a row,
+        failed_trials_per_content: plus this many for each content.
+    """
+
+    anticipates_reaction: bool
+    makes_sure_drops: bool
+    failed_trials: int
+    failed_trials_per_content: int
+
+
+class KernelTuning(NamedTuple):
+    """The part of `Tuning` that the kernels use. Compiling is quicker without the other part."""
 
     # Beamformers for given clusters
 
@@ -80,11 +97,10 @@ class Tuning(NamedTuple):
 
     # Up to this many APs, every move is estimated. With more, hopeless ones are passed over.
     few_aps: int = 8
-    # Whether the estimates allow for the other groups steering away from a user.
-    anticipates_reaction: bool = True
-    # For that, a group's own users get this many times their price, which holds their signals.
+    # To find how a group would react, its own users get this many times their price, which holds
+    # their signals.
     own_price_factor: float = 100.0
-    # Without that allowance, an estimated rise in power counts with this weight.
+    # If the estimates leave out the reaction, an estimated rise in power counts with this weight.
     rise_discount: float = 0.6
     # A content's moves are estimated again once its priced power has changed by this share.
     estimate_drift: float = 0.1
@@ -96,8 +112,6 @@ class Tuning(NamedTuple):
     worst_swap: float = 5.0
     # and an added AP is taken to save nothing if they would still need this share.
     worst_addition: float = 0.8
-    # From this many users, an added AP is also estimated from the group's present phases.
-    warm_estimate_users: int = 4
 
     # The descent
 
@@ -106,59 +120,35 @@ class Tuning(NamedTuple):
     least_gain: float = 5e-4
     least_gain_cost_share: float = 0.3
     least_gain_most_powers: float = 10.0
-    # The descent ends after this many failed trials in a row, plus one for each content.
-    failed_trials: int = 20
-    # It ends sooner in the quick descent, and while users are left out.
-    few_failed_trials: int = 6
-    # Whether a network of many APs begins with the quick descent.
-    quick_descent: bool = True
-    # Below this effort, such a network gets nothing more.
-    full_descent_effort: float = 0.25
-    # The quick descent makes a drop without a trial if it costs under this share of what it saves.
+    # If users have a worth, it must also gain this share of one user's worth.
+    least_gain_worth_share: float = 0.02
+    # A move is large if it is estimated to add this share to the power. Such an estimate is poor,
+    # so large moves are tried last, and only until the second number of them have failed.
+    large_rise: float = 1.0
+    failed_large_trials: int = 2
+    # A drop is sure if it is estimated to cost under this share of what it saves.
     sure_drop_share: float = 0.4
     # Whether a move onto a full backhaul may be paired with a move that frees some.
     pairs_moves: bool = True
     # The descent is asked to repair an overload of at most this many streams.
     most_repaired_streams: int = 64
-    # The penalty for 1 Mbit/s of overload includes this many times rho.
-    overload_rho_factor: float = 100.0
 
     # Perturbations
 
-    # Their number for each unit of effort.
-    perturbations: int = 14
-    # Slots larger than this, in users times dimensions, get fewer of them.
-    full_search_size: int = 1500
     # One changes up to this many contents. It is drawn up to the second number of times, until it
     # differs from those that were tried before.
     most_perturbed_contents: int = 3
     perturbation_draws: int = 3
-    # These shares of them empty an AP, and drop one AP of a content. The others replace a cluster.
-    empty_ap_share: float = 0.2
+    # This share of them drops an AP from each of those clusters. The others replace the clusters.
     drop_ap_share: float = 0.3
     # A replaced cluster gets the best AP after each gain is multiplied by exp(this * uniform).
     replacement_noise: float = 6.0
     # Perturbations start from the last solution whose cost was within this factor of the best.
     acceptance_factor: float = 1.1
-    # A pass with at least this many perturbations ends by trying every single drop.
-    single_drops_from: int = 8
-    # A pass is cut short after this many sweeps for each perturbation, which is several times the
-    # usual number. It has the sweeps of the second number of perturbations to spare. Beyond the
-    # third number of users it gets fewer, as each sweep takes longer.
-    sweeps_per_perturbation: int = 300
-    spare_perturbations: int = 3
-    full_sweeps_users: int = 24
     # A new best solution is polished if it gains this share of the power.
     polish_gain: float = 1e-3
-    # If more than one node in this many has a full backhaul, there are many local optima. The
-    # slot then gets the second number of further perturbations for each user.
-    crowded_one_node_in: int = 3
-    crowded_perturbations: float = 1.5
-    # The phases are searched if they may save this share of the cost, in the first round and later.
-    first_phase_gain: float = 0.02
-    later_phase_gain: float = 0.002
 
-    # Admission control
+    # Making clusters feasible
 
     # After a failed solve, the contents with this share of the highest priced power get more APs.
     blame_share: float = 0.03
@@ -166,21 +156,6 @@ class Tuning(NamedTuple):
     most_added_aps: int = 36
     # After each this many users have been dropped, one more is dropped at a time.
     drops_per_speed_up: int = 8
-    # A pass tries this many times to readmit a user, and once more for each perturbation.
-    readmissions: int = 12
-    # The users are offered a place again once the cost has fallen to this share.
-    readmit_cost_share: float = 0.999
-    # While users are left out, this share of the perturbations exchange them for others.
-    exchange_share: float = 0.6
-    # The search with free backhaul starts from random clusters this many times for each user. The
-    # gains that choose them have log-normal noise with this sigma.
-    restarts: float = 0.5
-    restart_noise: float = 2.0
-    # It makes this many perturbations from each such start, and from the best solution.
-    restart_perturbations: int = 2
-    admission_perturbations: int = 30
-    # Beyond this many users, the restarts and the crowded perturbations become fewer again.
-    most_tries_users: int = 48
 
     # The solve of a whole network that has been searched in tiles
 
@@ -190,6 +165,85 @@ class Tuning(NamedTuple):
     whole_widest_margin: float = 0.3
     # The solve ends once the power changes by less than this many times that margin.
     whole_tolerance_margins: float = 4.0
+
+
+class Tuning(NamedTuple):
+    """Every number that trades the native solver's time against the quality of its answer."""
+
+    kernels: KernelTuning = KernelTuning()
+
+    # Descents
+
+    # The usual descent.
+    full_descent: DescentStyle = DescentStyle(True, False, 20, 1)
+    # A network of many APs begins with this one.
+    quick_descent: DescentStyle = DescentStyle(False, True, 6, 0)
+    # Below this effort, it is the only descent that such a network gets.
+    full_descent_effort: float = 0.25
+    # The descent that chooses the users of an overloaded slot.
+    admission_descent: DescentStyle = DescentStyle(True, False, 20, 0)
+    # This one takes its place below that effort. It also comes last in an overloaded slot.
+    short_descent: DescentStyle = DescentStyle(True, False, 6, 0)
+    # The penalty for 1 Mbit/s of overload includes this many times rho.
+    overload_rho_factor: float = 100.0
+
+    # Perturbations
+
+    # Their number for each unit of effort.
+    perturbations: int = 14
+    # Slots larger than this, in users times dimensions, get fewer of them.
+    full_search_size: int = 1500
+    # So do slots of more users than this, in the first round.
+    full_search_users: int = 24
+    # A pass is cut short after this many sweeps for each perturbation, which is several times the
+    # usual number. It has the sweeps of the second number of perturbations to spare. Beyond the
+    # third number of users it gets fewer, as each sweep takes longer.
+    sweeps_per_perturbation: int = 300
+    spare_perturbations: int = 3
+    full_sweeps_users: int = 20
+
+    # Raising rho. A "stream share" is the cost of one stream, divided by the slot's power.
+
+    # The search begins at this stream share, and raises rho by the factor at each step.
+    first_stream_share: float = 0.15
+    rho_factor: float = 2.5
+    # From this stream share on, each step makes a pass, and not only a descent.
+    perturbed_stream_share: float = 1.0
+    # From this one on, backhaul dominates the cost, and a still higher rho changes little.
+    dominant_stream_share: float = 2.0
+
+    # Choosing the users of an overloaded slot
+
+    # A start counts as serving the users to whom it brings this share of their SINR targets.
+    start_target_share: float = 0.5
+    # A user's first worth is the mean power of a user. With a start, it is this many times the
+    # slot's power.
+    start_worth_share: float = 1.0
+    # It is at least this many times the power that the median user needs alone.
+    least_worth_factor: float = 4.0
+    # The worth rises by this factor at each step.
+    worth_factor: float = 4.0
+    # In place of a worth above this many times the slot's power comes the last and decisive one.
+    last_worth_share: float = 10.0
+    # Meanwhile, rho is lowered until a stream costs at most this share of a user's worth.
+    stream_worth_share: float = 0.03
+
+    # Exchanging users
+
+    # The most exchanges for each unit of effort. 0 switches them off.
+    exchanges: int = 48
+    # They end once the number of sweeps, times the square of the number of users, reaches this.
+    exchange_work: float = 1.2e7
+    # One in this many is a restart. Each user then gets the best AP after each gain has been
+    # multiplied by exp(the second number * a standard normal number).
+    exchanges_per_restart: int = 3
+    restart_gain_noise: float = 2.0
+    # The others remove up to this many contents. The worth then starts at this share of the power.
+    most_removed_contents: int = 3
+    exchange_worth_share: float = 0.2
+
+    # The solve of a whole network that has been searched in tiles
+
     # If the whole needs this factor more backhaul than the tiles chose, the tiles are searched
     # again with rho divided by the second number. They get the third number of attempts in all.
     whole_most_backhaul: float = 1.1
@@ -197,9 +251,14 @@ class Tuning(NamedTuple):
     whole_attempts: int = 2
     # The effort of each tile, from the third pass over the tiles on.
     whole_later_effort: float = 2.0
+    # If the tiles leave out no more than this many users, the whole network tries to serve them.
+    whole_readmitted_users: int = 20
 
     # The search over phases
 
+    # The phases are searched if they may save this share of the cost, in the first round and later.
+    first_phase_gain: float = 0.02
+    later_phase_gain: float = 0.002
     # A user is tight (its SINR constraint binds) if its price is above this share of the highest.
     phase_tight_price_share: float = 1e-6
     # A group is searched only if it has this many tight users.
@@ -322,6 +381,11 @@ class Tuning(NamedTuple):
     tile_stream_power_share: float = 0.4
     # Nor does it value a stream above this multiple of the power that the median user needs alone.
     tile_stream_user_powers: float = 1e4
+
+    def updated(self, **changes: Any) -> "Tuning":
+        """Return a copy with other values for some fields, which may be those of `kernels`."""
+        in_kernels = {name: changes.pop(name) for name in KernelTuning._fields if name in changes}
+        return self._replace(kernels=self.kernels._replace(**in_kernels), **changes)
 
 
 DEFAULT_TUNING = Tuning()

@@ -1,7 +1,7 @@
 """The native slot solver: a local search over clusters, around a fixed point for the beamformers.
 
 The manual's page on the native solver derives the method, with the same symbols and words. Start
-reading at `solver.NativeSolver.search`, which is plain Python. Most other functions are kernels,
+reading at `schedule.search`, which is plain Python. Most other functions are kernels,
 which numba compiles (see `simstn.optim.jit`). Their tuning constants are in `slot/tuning.py`.
 
 From the inside out, the modules are:
@@ -11,10 +11,12 @@ From the inside out, the modules are:
 - `group`: one group's best beamformer at the present prices.
 - `power_control` and `power_limits`: the powers and the dual variables of all groups together.
 - `beamformers`: the iteration of those steps, for given clusters.
-- `covariance`, `reaction` and `estimates`: what a change to a cluster would do to the power.
+- `covariance`, `reaction`, `members` and `estimates`: what a change to a cluster would do.
 - `choice` and `descent`: the most promising change, and the local search that tries it.
 - `admission`: clusters that are feasible, and the users to drop if there are none.
 - `perturbations` and `search`: one pass of the iterated local search.
+- `solver`: the arrays of one problem, and the kernels as methods.
+- `overload`: whom to serve if not everyone can be served.
 - `phases` and `tile_search`: better phases for large groups, and the search of a large network.
-- `solver`: the passes that make up a given effort.
+- `schedule`: the stages that make up a given effort.
 """

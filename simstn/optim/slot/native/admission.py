@@ -1,11 +1,11 @@
-"""Admission control: find clusters that can serve the users, and drop users if there are none.
+"""Find clusters that can serve the admitted users, and drop users if there are none.
 
 `search.py` calls `make_feasible` on every new candidate, before the descent can start. It calls
-`remove_overload` if the descent could not bring the backhaul within its limits.
+`remove_overload` if the descent could not bring the backhaul within its limits. These choices are
+crude. If they leave anyone out, `overload.py` chooses the users again with more care.
 """
 
 import math
-from typing import NamedTuple
 
 from simstn.optim.jit import kernel
 from simstn.optim.slot.native.arrays import (
@@ -20,24 +20,12 @@ from simstn.optim.slot.native.arrays import (
     State,
     Workspace,
 )
-from simstn.optim.slot.native.beamformers import reset_prices, solve_beamformers
+from simstn.optim.slot.native.beamformers import must_end, reset_prices, solve_beamformers
 from simstn.optim.slot.native.choice import measure_overload
 from simstn.optim.slot.native.estimates import content_priced_power, users_of
 from simstn.optim.slot.native.group import interference
 
 _REACH_TOLERANCE = 1e-7  # A user who needs exactly the full power is within reach.
-
-
-class DropBudget(NamedTuple):
-    """Whom a candidate may drop before it is given up.
-
-    Attributes:
-        users: How many users it may drop.
-        protected: A user whom it may not drop, or NO_USER.
-    """
-
-    users: int
-    protected: int
 
 
 @kernel
@@ -47,26 +35,27 @@ def make_feasible(
     state: State,
     space: Workspace,
     moves: Moves,
-    budget: DropBudget,
+    may_drop: bool,
     may_overload: bool,
 ) -> bool:
     """Solve a state's beamformers, adding APs and then dropping users as needed. Say if it worked.
 
-    The clusters grow past the backhaul limits only with `may_overload`.
+    Without `may_drop`, it gives up when a user would be dropped or many APs have been added. The
+    clusters grow past the backhaul limits only with `may_overload`.
     """
     tuning = space.tuning
-    spent = 0  # of the budget
     drops_by_price = 0
     added_aps = 0
-    while spent <= budget.users and not space.stop[0]:
+    while not must_end(space):
         # First, each user must be able to reach its target without any interference.
         measure_overload(backhaul, state, moves)
         for user in range(len(radio.target)):
-            while state.admitted[user] and not in_reach(radio, backhaul, state, user):
-                if not _add_strongest_ap(backhaul, state, moves, user, may_overload):
-                    spent += _drop_user(state, user, budget)
-        if spent > budget.users:
-            break
+            while state.admitted[user] and not _in_reach(radio, backhaul, state, user):
+                if _add_strongest_ap(backhaul, state, moves, user, may_overload):
+                    continue
+                if not may_drop:
+                    return False
+                _drop_user(state, user)
 
         ceiling_w = backhaul.power_ceiling
         if solve_beamformers(radio, state, space, 0, ceiling_w, tuning.search_accuracy) < math.inf:
@@ -75,12 +64,11 @@ def make_feasible(
         # The prices of the failed solve show which contents and users are in trouble.
         added_now = _enlarge_clusters(radio, backhaul, state, space, moves, may_overload)
         added_aps += added_now
-        is_perturbation = budget.users < len(radio.target)
-        if is_perturbation and added_aps > tuning.most_added_aps:
-            break
+        if not may_drop and (added_now == 0 or added_aps > tuning.most_added_aps):
+            return False
         if added_now == 0:
             for _ in range(1 + drops_by_price // tuning.drops_per_speed_up):
-                spent += _drop_user(state, _costliest_user(radio, state, budget.protected), budget)
+                _drop_user(state, _costliest_user(radio, state))
                 drops_by_price += 1
         reset_prices(state)
     return False
@@ -108,7 +96,7 @@ def remove_overload(backhaul: Backhaul, state: State, moves: Moves) -> None:
 
 
 @kernel
-def in_reach(radio: Radio, backhaul: Backhaul, state: State, user: int) -> bool:
+def _in_reach(radio: Radio, backhaul: Backhaul, state: State, user: int) -> bool:
     """Say whether a user's cluster could serve that user alone, at full power."""
     amplitude = 0.0
     for ap in range(len(backhaul.ap_node)):
@@ -118,14 +106,11 @@ def in_reach(radio: Radio, backhaul: Backhaul, state: State, user: int) -> bool:
 
 
 @kernel
-def _drop_user(state: State, user: int, budget: DropBudget) -> int:
-    """Drop a user, who may be NO_USER, and return how much of the budget that spends."""
+def _drop_user(state: State, user: int) -> None:
+    """Drop a user, who may be NO_USER."""
     if user != NO_USER:
         state.admitted[user] = 0.0
         state.price[user] = 0.0
-    if budget.protected != NO_USER and (user == budget.protected or user == NO_USER):
-        return budget.users + 1  # The protected user cannot be served, so the candidate has failed.
-    return 1
 
 
 @kernel
@@ -178,8 +163,8 @@ def _enlarge_clusters(
 
 
 @kernel
-def _costliest_user(radio: Radio, state: State, protected: int) -> int:
-    """Return the admitted user, other than `protected`, whose target costs most, or NO_USER."""
+def _costliest_user(radio: Radio, state: State) -> int:
+    """Return the admitted user whose target costs most, or NO_USER."""
     costliest = NO_USER
     highest_cost = 0.0
     for group in range(len(state.weights)):
@@ -188,7 +173,7 @@ def _costliest_user(radio: Radio, state: State, protected: int) -> int:
         for user in users:
             members += state.admitted[user]
         for user in users:
-            if state.admitted[user] and user != protected:
+            if state.admitted[user]:
                 # In a large group, another user is likely to need nearly as much.
                 noise = 1.0 + interference(state.received, group, user)
                 cost = state.price[user] * noise / members

@@ -12,7 +12,7 @@ import numpy as np
 
 from simstn.optim.slot.reduction import LIMIT_FACTOR, ReducedProblem
 from simstn.optim.slot.tiles import Tiling
-from simstn.optim.slot.tuning import Tuning
+from simstn.optim.slot.tuning import DescentStyle, KernelTuning, Tuning
 from simstn.support.arrays import Bools, Complexes, Floats, Ints
 
 # These stand where a record or a result has no such thing.
@@ -43,7 +43,7 @@ class Radio(NamedTuple):
     dimension_order: Ints  # (D,) the dimensions, sorted by tile
     ap_node: Ints  # (A,)
     power_limit: Floats  # (A + K,)
-    margin: float  # `Tuning.whole_margin` if the network has tiles, and otherwise 0
+    margin: float  # `KernelTuning.whole_margin` if the network has tiles, and otherwise 0
 
 
 class Backhaul(NamedTuple):
@@ -124,6 +124,7 @@ class PowerControl(NamedTuple):
     shortfall_w: Floats  # (G,) what it would cost to bring each group's worst user to its target
     used_w: Floats  # (A + K,) the power that counts against each limit
     sweeps: Ints  # (1,) made so far, which is the measure of work
+    last_sweep: Floats  # (1,) the count of sweeps at which a pass must end
     limit_step: Floats  # (A + K,) each limit factor's step size, with the sign of its last move
 
 
@@ -134,7 +135,7 @@ class Workspace(NamedTuple):
     group: GroupWork
     power_control: PowerControl
     stop: Ints  # (1,) another thread sets it to 1 to end the search, whose result is then void
-    tuning: Tuning
+    tuning: KernelTuning
 
 
 class Move(NamedTuple):
@@ -153,17 +154,20 @@ class Move(NamedTuple):
 class Moves(NamedTuple):
     """What the search over clusters knows: its estimates, and what it has tried."""
 
+    style: DescentStyle
+    user_worth_w: float  # the M of `members.py`, or 0 while the admitted users are fixed
     estimates: Floats  # the memory of the next two arrays
     change: Floats  # (C, A + 2, A + 1) each move's estimated change in power; inf if it is no use
     estimated_at: Floats  # (C,) the content's priced power when that was estimated, or STALE
     base_estimates: Floats  # a copy of `estimates` for `States.base`
     total_covariance: Complexes  # (D, D) the matrix Q of `covariance.py`
-    anticipates: Bools  # (1,) whether the estimates allow for the other groups' reaction
-    is_quick: Bools  # (1,) whether this is the quick descent
     sensitivity: Floats  # (N, G) the q of `reaction.py`
     whitened: Floats  # (2, D, N) the real and imaginary parts of all channels, whitened by one R_g
     senders: Floats  # (A,) a candidate cluster
     member_gain: Floats  # (N,) each member's gain from that cluster
+    admits: Bools  # (A + 2, A + 1, N) whether each move of a user's content would admit the user
+    member_turn: Ints  # (N,) when the greedy choice of `members.py` took each member
+    member_discount: Floats  # (N,) the share of its cost that is left after the reaction
     load_mbps: Floats  # (K,)
     relief_move: Ints  # (K, 2, 3) the two cheapest moves that take a stream off each node
     relief_cost: Floats  # (K, 2)
@@ -193,7 +197,7 @@ def radio(problem: ReducedProblem, tiling: Tiling | None, tuning: Tuning) -> Rad
         dimension_order=tile.argsort(kind="stable"),
         ap_node=problem.ap_node.copy(),
         power_limit=np.concatenate([problem.ap_power_w, node_limit_w]),
-        margin=tuning.whole_margin if tiling else 0.0,
+        margin=tuning.kernels.whole_margin if tiling else 0.0,
     )
 
 
@@ -209,9 +213,16 @@ def backhaul(problem: ReducedProblem, tuning: Tuning) -> Backhaul:
         user_content=user_content,
         content_first_user=_starts(user_content),
         content_first_group=_starts(problem.group_content),
-        overload_penalty=problem.decisive_rho + tuning.overload_rho_factor * problem.finite_rho,
+        overload_penalty=overload_penalty(problem, tuning, user_worth_w=0.0),
         power_ceiling=problem.power_ceiling_w * (1 + ROUNDING),
     )
+
+
+def overload_penalty(problem: ReducedProblem, tuning: Tuning, user_worth_w: float) -> float:
+    """Return a cost of 1 Mbit/s of overload that outweighs all power, backhaul and users' worth."""
+    all_worth_w = user_worth_w * len(problem.users)
+    above_power_and_worth = problem.decisive_rho * (1 + all_worth_w / problem.power_ceiling_w)
+    return above_power_and_worth + tuning.overload_rho_factor * problem.finite_rho
 
 
 def state(problem: ReducedProblem) -> State:
@@ -295,9 +306,10 @@ def workspace(problem: ReducedProblem, tuning: Tuning) -> Workspace:
         shortfall_w=np.zeros(groups),
         used_w=np.zeros(limits),
         sweeps=np.zeros(1, np.int64),
+        last_sweep=np.full(1, math.inf),
         limit_step=np.zeros(limits),
     )
-    return Workspace(multicast, group, power_control, np.zeros(1, np.int64), tuning)
+    return Workspace(multicast, group, power_control, np.zeros(1, np.int64), tuning.kernels)
 
 
 def moves(problem: ReducedProblem, tiling: Tiling | None, tuning: Tuning) -> Moves:
@@ -308,17 +320,20 @@ def moves(problem: ReducedProblem, tiling: Tiling | None, tuning: Tuning) -> Mov
     movable_contents = 0 if tiling else contents
     estimates = np.full(contents + movable_contents * (aps + 2) * (aps + 1), STALE)
     return Moves(
+        style=tuning.full_descent,
+        user_worth_w=0.0,
         estimates=estimates,
         change=estimates[contents:].reshape(movable_contents, aps + 2, aps + 1),
         estimated_at=estimates[:contents],
         base_estimates=estimates.copy(),
         total_covariance=np.zeros((dimensions, dimensions), complex),
-        anticipates=np.full(1, tuning.anticipates_reaction),
-        is_quick=np.zeros(1, bool),
         sensitivity=np.zeros((users, len(problem.groups))),
         whitened=np.zeros((2, dimensions, users)),
         senders=np.zeros(aps),
         member_gain=np.zeros(users),
+        admits=np.zeros((aps + 2, aps + 1, 0 if tiling else users), bool),
+        member_turn=np.zeros(users, np.int64),
+        member_discount=np.zeros(users),
         load_mbps=np.zeros(nodes),
         relief_move=np.zeros((nodes, 2, len(Move._fields)), np.int64),
         relief_cost=np.zeros((nodes, 2)),

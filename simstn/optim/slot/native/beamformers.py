@@ -146,6 +146,13 @@ def _allowed_error(
 
 
 @kernel
+def must_end(space: Workspace) -> bool:
+    """Say whether the search has used up its sweeps, or has been told to stop."""
+    work = space.power_control
+    return work.sweeps[0] > work.last_sweep[0] or space.stop[0] != 0
+
+
+@kernel
 def reset_prices(state: State) -> None:
     """Start the prices, phases and interference afresh, as is needed after a failed solve."""
     for user in range(len(state.price)):

@@ -1,16 +1,16 @@
 """The accounting of backhaul, and the choice of the most promising move.
 
 During the search, a backhaul limit is only a penalty, which outweighs any cost. A state's
-*penalised cost* is its power, plus the cost of its backhaul, plus that penalty. So the same descent
-that lowers the cost also repairs an overload.
+*penalised cost* is its power, plus the cost of its backhaul, plus that penalty, plus the worth of
+the users who are left out. So the same descent that lowers the cost also repairs an overload.
 """
 
 import math
 
 from simstn.optim.jit import kernel
 from simstn.optim.slot.native.arrays import NO_CONTENT, Backhaul, Move, Moves, State
-from simstn.optim.slot.native.estimates import leaves
-from simstn.optim.slot.tuning import Tuning
+from simstn.optim.slot.native.estimates import count_left_out, leaves
+from simstn.optim.slot.tuning import KernelTuning
 
 
 @kernel
@@ -30,8 +30,9 @@ def measure_overload(backhaul: Backhaul, state: State, moves: Moves) -> float:
 
 @kernel
 def penalised_backhaul(backhaul: Backhaul, state: State, moves: Moves) -> float:
-    """Return the cost of a state's backhaul, with the penalty for its overload."""
+    """Return a state's penalised cost, less its power."""
     cost = backhaul.overload_penalty * measure_overload(backhaul, state, moves)
+    cost += moves.user_worth_w * count_left_out(state, range(len(state.admitted)))
     for content in range(len(backhaul.cost_w)):
         for ap in range(len(backhaul.ap_node)):
             cost += state.cluster[content, ap] * backhaul.cost_w[content, ap]
@@ -40,12 +41,18 @@ def penalised_backhaul(backhaul: Backhaul, state: State, moves: Moves) -> float:
 
 @kernel
 def choose_moves(
-    backhaul: Backhaul, state: State, moves: Moves, tuning: Tuning, threshold: float
+    backhaul: Backhaul,
+    state: State,
+    moves: Moves,
+    tuning: KernelTuning,
+    threshold: float,
+    rise_limit_w: float,
 ) -> tuple[Move, Move]:
     """Return the move that is estimated to lower the penalised cost most, and its partner.
 
     A move onto a full node may have a partner, which moves another content off that node. The
-    first move has NO_CONTENT if no estimate is below `threshold`.
+    first move has NO_CONTENT if no estimate is below `threshold`. Moves that are estimated to raise
+    the power by `rise_limit_w` or more are passed over.
     """
     aps = len(backhaul.ap_node)
     no_move = Move(NO_CONTENT, aps, aps)
@@ -67,7 +74,7 @@ def choose_moves(
                     continue
                 saving = _leaving_saves(backhaul, state, moves, content, leaving)
                 for joining in range(aps + 1):
-                    if moves.change[content, leaving, joining] == math.inf:
+                    if moves.change[content, leaving, joining] >= rise_limit_w:
                         continue
                     move = Move(content, leaving, joining)
                     estimate = _added_cost(backhaul, moves, tuning, move) - saving
@@ -87,10 +94,10 @@ def choose_moves(
 
 
 @kernel
-def _added_cost(backhaul: Backhaul, moves: Moves, tuning: Tuning, move: Move) -> float:
+def _added_cost(backhaul: Backhaul, moves: Moves, tuning: KernelTuning, move: Move) -> float:
     """Return a move's estimated change in power, plus the backhaul cost of the AP that joins."""
     cost = moves.change[move.content, move.leaving, move.joining]
-    if cost > 0.0 and not moves.anticipates[0]:
+    if cost > 0.0 and not moves.style.anticipates_reaction and moves.user_worth_w == 0.0:
         cost *= tuning.rise_discount
     if move.joining < len(backhaul.ap_node):
         cost += backhaul.cost_w[move.content, move.joining]

@@ -33,14 +33,16 @@ def price_clusters(
     build_total_covariance(radio, state, space.group, moves)
     for group in range(len(radio.group_content)):
         content = radio.group_content[group]
-        count = list_members(radio, state, space.group, group)
+        count = list_members(radio, state, space.group, group, False)
         if count == 0 or space.stop[0]:
             continue
         for option in range(clusters.shape[1]):
             senders = clusters[content, option]
-            watts[content, option] += priced_power_from(
-                radio, state, space, moves, senders, group, count
-            )
+            priced_w = math.inf
+            if pose_group_problem(radio, state, space, moves, senders, group, count):
+                tolerance = space.tuning.estimate_tolerance
+                priced_w = least_power(space.multicast, count, False, tolerance)
+            watts[content, option] += priced_w
 
 
 @kernel
@@ -91,7 +93,7 @@ def add_members(
 
 
 @kernel
-def priced_power_from(
+def pose_group_problem(
     radio: Radio,
     state: State,
     space: Workspace,
@@ -99,13 +101,11 @@ def priced_power_from(
     senders: Floats,
     group: int,
     count: int,
-) -> float:
-    """Return the least w^H R_g w that serves the group's listed members from `senders` (A,)."""
+) -> bool:
+    """Whiten the listed members' channels from `senders` (A,). Say whether all hear those APs."""
     work = space.group
     size = list_dimensions(radio, work, senders, radio.permitted[group])
     copy_total_covariance(work, moves, size)
     add_members(radio, state, work, size, count, -1.0)
     factor_covariance(work, size)
-    if not whiten(radio, work, space.multicast, size, count):
-        return math.inf
-    return least_power(space.multicast, count, False, space.tuning.estimate_tolerance)
+    return whiten(radio, work, space.multicast, size, count)

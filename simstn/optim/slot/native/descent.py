@@ -22,12 +22,17 @@ from simstn.optim.slot.native.arrays import (
     States,
     Workspace,
 )
-from simstn.optim.slot.native.beamformers import copy_state, solve_beamformers
+from simstn.optim.slot.native.beamformers import copy_state, must_end, solve_beamformers
 from simstn.optim.slot.native.choice import choose_moves, penalised_backhaul
-from simstn.optim.slot.native.estimates import leaves, update_estimates, users_of
+from simstn.optim.slot.native.estimates import (
+    content_priced_power,
+    leaves,
+    update_estimates,
+    users_of,
+)
 from simstn.optim.slot.native.group import scale_group, update_group
 from simstn.optim.slot.native.power_control import measure_power
-from simstn.optim.slot.tuning import Tuning
+from simstn.optim.slot.tuning import KernelTuning
 
 _COST_PRECISION = 1e-14  # A smaller share of a cost may be only an error of rounding.
 # The hash is a polynomial modulo a prime. The product of these two fits in 63 bits.
@@ -54,16 +59,21 @@ def descend(
         return cost
 
     failures = 0  # in a row; after many, the estimates are no longer worth following
-    most_failures = tuning.failed_trials + len(moves.locked)
-    if moves.is_quick[0] or count_admitted(state) < len(state.admitted):
-        most_failures = tuning.few_failed_trials
-    adds_sure_drops = moves.is_quick[0]  # This ends at the first trial that fails with them.
+    large_failures = 0
+    style = moves.style
+    most_failures = style.failed_trials + style.failed_trials_per_content * len(moves.locked)
+    adds_sure_drops = style.makes_sure_drops  # This ends at the first trial that fails with them.
     while True:
-        least_gain = _least_gain(tuning, cost, power)
+        least_gain = _least_gain(tuning, cost, power, moves.user_worth_w)
         # With many APs, estimating is slow, and a drift as small as a gain or two is ignored.
         negligible_w = 2.0 * least_gain if len(backhaul.ap_node) > tuning.few_aps else 0.0
         update_estimates(radio, backhaul, state, space, moves, negligible_w)
-        move, partner = choose_moves(backhaul, state, moves, tuning, -least_gain)
+        # Admitting a user may well double the power, so no move is large if users have a worth.
+        rise_limit_w = tuning.large_rise * power if moves.user_worth_w == 0.0 else math.inf
+        move, partner = choose_moves(backhaul, state, moves, tuning, -least_gain, rise_limit_w)
+        is_large = move.content == NO_CONTENT and large_failures < tuning.failed_large_trials
+        if is_large:
+            move, partner = choose_moves(backhaul, state, moves, tuning, -least_gain, math.inf)
         if move.content == NO_CONTENT or failures > most_failures:
             if not unlock(moves):
                 return cost
@@ -76,23 +86,27 @@ def descend(
         estimated_rise = moves.change[move.content, move.leaving, move.joining]
         if not adds_sure_drops:  # The move is tried alone, so it need not be proposed again.
             moves.change[move.content, move.leaving, move.joining] = math.inf
-        _apply(backhaul, trial, move)
-        _apply(backhaul, trial, partner)
+        _apply(backhaul, trial, moves, move)
+        _apply(backhaul, trial, moves, partner)
         key = hash_state(trial)
-        if key == base_key or space.stop[0]:
+        if key == base_key:
             return math.inf
+        if must_end(space):
+            return cost
 
         cost_to_beat = cost - least_gain
         trial_backhaul = penalised_backhaul(backhaul, trial, moves)
         entry = key % TABLE_SIZE
         failed_before = moves.tried_key[entry] == key and moves.tried_cost[entry] >= cost_to_beat
-        if trial_backhaul >= cost_to_beat or failed_before:
+        if trial_backhaul >= cost_to_beat or failed_before or key == hash_state(state):
             adds_sure_drops = False
             continue
 
         ceiling_w = min(cost_to_beat - trial_backhaul, backhaul.power_ceiling)
+        for user in users_of(backhaul, move.content):  # Take their worth out of the estimate.
+            estimated_rise += moves.user_worth_w * (trial.admitted[user] - state.admitted[user])
         rise_w = max(0.0, min(estimated_rise, ceiling_w - power))
-        expected_w = moves.estimated_at[move.content] + rise_w
+        expected_w = content_priced_power(radio, backhaul, state, move.content) + rise_w
         group = backhaul.content_first_group[move.content]
         trial_power = _solve_trial(radio, trial, space, group, expected_w, ceiling_w)
         moves.tried_key[entry] = key
@@ -100,20 +114,25 @@ def descend(
         if trial_power < math.inf:
             failures = 0
             mark_changes(trial, state, moves)
+            moves.estimated_at[move.content] = STALE
             copy_state(trial, state)
             power = trial_power
             cost = trial_power + trial_backhaul
         else:
             failures += 1
+            if partner.content != NO_CONTENT:
+                moves.change[partner.content, partner.leaving, partner.joining] = math.inf
+            large_failures += is_large
             adds_sure_drops = False
 
 
 @kernel
-def _least_gain(tuning: Tuning, cost: float, power: float) -> float:
+def _least_gain(tuning: KernelTuning, cost: float, power: float, user_worth_w: float) -> float:
     """Return the least fall in the penalised cost for which a move is worth a trial."""
     reference_w = max(tuning.least_gain_cost_share * cost, power)
     reference_w = min(reference_w, tuning.least_gain_most_powers * power)
-    return tuning.least_gain * reference_w + _COST_PRECISION * cost
+    least_gain = tuning.least_gain * reference_w + tuning.least_gain_worth_share * user_worth_w
+    return least_gain + _COST_PRECISION * cost
 
 
 @kernel
@@ -140,7 +159,7 @@ def _solve_trial(
 
 @kernel
 def _make_sure_drops(
-    backhaul: Backhaul, state: State, moves: Moves, tuning: Tuning, move: Move, partner: Move
+    backhaul: Backhaul, state: State, moves: Moves, tuning: KernelTuning, move: Move, partner: Move
 ) -> bool:
     """Make the surest drop of each content that the two moves leave alone. Say if there was any."""
     aps = len(backhaul.ap_node)
@@ -158,14 +177,14 @@ def _make_sure_drops(
                 surest = ap
                 least_excess = excess
         if surest != NO_AP:
-            _apply(backhaul, state, Move(content, surest, none))
+            _apply(backhaul, state, moves, Move(content, surest, none))
             made_any = True
     return made_any
 
 
 @kernel
-def _apply(backhaul: Backhaul, state: State, move: Move) -> None:
-    """Change a state's clusters by a move. Its beamformers must then be solved again."""
+def _apply(backhaul: Backhaul, state: State, moves: Moves, move: Move) -> None:
+    """Change a state's clusters and users by a move. Its beamformers must then be solved again."""
     if move.content == NO_CONTENT:
         return
     reset_phases(backhaul, state, move.content)
@@ -174,15 +193,10 @@ def _apply(backhaul: Backhaul, state: State, move: Move) -> None:
             state.cluster[move.content, ap] = 0.0
     if move.joining < len(backhaul.ap_node):
         state.cluster[move.content, move.joining] = 1.0
-
-
-@kernel
-def count_admitted(state: State) -> int:
-    """Return the number of users that a state is to serve."""
-    count = 0
-    for user in range(len(state.admitted)):
-        count += int(state.admitted[user])
-    return count
+    if moves.user_worth_w > 0.0:
+        for user in users_of(backhaul, move.content):
+            state.admitted[user] = 1.0 if moves.admits[move.leaving, move.joining, user] else 0.0
+            state.price[user] *= state.admitted[user]
 
 
 @kernel

@@ -3,7 +3,8 @@
 A group's *priced power* is w^H R_g w. It is the group's own power, plus what its interference
 costs the others. If a move changes one content's cluster while all prices stay as they are, the
 total power changes by as much as that content's priced power does. `reaction.py` corrects this for
-the change in the content's own prices.
+the change in the content's own prices. If users have a worth, an estimate also counts the users
+whom the move would admit or leave out (see `members.py`).
 
 `update_estimates` writes the estimates into `Moves.change`, from which `choice.py` picks a move.
 """
@@ -12,8 +13,9 @@ import math
 
 from simstn.optim.jit import kernel
 from simstn.optim.slot.native.arrays import STALE, Backhaul, Move, Moves, Radio, State, Workspace
-from simstn.optim.slot.native.covariance import build_total_covariance, priced_power_from
-from simstn.optim.slot.native.group import interference, list_members, recall_phases
+from simstn.optim.slot.native.covariance import build_total_covariance, pose_group_problem
+from simstn.optim.slot.native.group import interference, list_members
+from simstn.optim.slot.native.members import choose_members
 from simstn.optim.slot.native.multicast import least_power
 from simstn.optim.slot.native.reaction import measure_sensitivity, saving_by_reaction
 
@@ -29,8 +31,11 @@ def update_estimates(
 ) -> None:
     """Estimate the moves of each content whose cluster or priced power has changed."""
     has_covariance = False
+    mean_price = _mean_price(state) if moves.user_worth_w > 0.0 else 0.0
     for content in range(len(backhaul.rate_mbps)):
-        now_w = content_priced_power(radio, backhaul, state, content)
+        # Users who are left out count too, so that their estimates follow the level of the prices.
+        left_out = count_left_out(state, users_of(backhaul, content))
+        now_w = content_priced_power(radio, backhaul, state, content) + left_out * mean_price
         before_w = moves.estimated_at[content]
         has_drifted = abs(now_w - before_w) > space.tuning.estimate_drift * now_w + negligible_w
         moves.due[content] = before_w == STALE or has_drifted
@@ -39,7 +44,7 @@ def update_estimates(
         if not has_covariance:
             build_total_covariance(radio, state, space.group, moves)
             has_covariance = True
-        if moves.anticipates[0]:
+        if moves.style.anticipates_reaction:
             for group in groups_of(backhaul, content):
                 measure_sensitivity(radio, state, space, moves, group)
         moves.estimated_at[content] = STALE if moves.locked[content] else now_w
@@ -47,16 +52,38 @@ def update_estimates(
     # This is a second loop, because each estimate needs the sensitivities of all other groups.
     for content in range(len(backhaul.rate_mbps)):
         if moves.due[content] and not moves.locked[content]:
+            left_out = count_left_out(state, users_of(backhaul, content))
             most_cost_w = space.tuning.join_most_cost * moves.estimated_at[content]
+            most_cost_w += left_out * moves.user_worth_w
             _list_moves(backhaul, state, moves, content, most_cost_w)
             for group in groups_of(backhaul, content):
                 _estimate_group(radio, backhaul, state, space, moves, group)
 
 
 @kernel
+def _mean_price(state: State) -> float:
+    """Return the mean price of the admitted users, or 0 if there are none."""
+    total = 0.0
+    admitted = 0.0
+    for user in range(len(state.price)):
+        total += state.price[user]
+        admitted += state.admitted[user]
+    return total / max(admitted, 1.0)
+
+
+@kernel
 def users_of(backhaul: Backhaul, content: int) -> range:
     """Return the users who ask for a content."""
     return range(backhaul.content_first_user[content], backhaul.content_first_user[content + 1])
+
+
+@kernel
+def count_left_out(state: State, users: range) -> int:
+    """Return how many of these users are not admitted."""
+    count = 0
+    for user in users:
+        count += 1 - int(state.admitted[user])
+    return count
 
 
 @kernel
@@ -112,7 +139,7 @@ def _list_moves(
             can_leave = leaving == none or fetching_aps > 1
         for joining in range(aps + 1):
             if joining == none:
-                can_join = leaving != none
+                can_join = leaving != none or moves.user_worth_w > 0.0
             elif (
                 state.cluster[content, joining] or backhaul.rate_mbps[content, joining] == math.inf
             ):
@@ -132,10 +159,12 @@ def _estimate_group(
     aps = len(backhaul.ap_node)
     none = aps
     has_many_aps = aps > tuning.few_aps
-    count = list_members(radio, state, space.group, group)
+    worth_w = moves.user_worth_w
+    count = list_members(radio, state, space.group, group, worth_w > 0.0)
     if count == 0 or space.stop[0]:
         return
-    present_w = _priced_power(radio, state, group)
+    users = range(radio.group_start[group], radio.group_start[group + 1])
+    present_w = _priced_power(radio, state, group) + worth_w * count_left_out(state, users)
     backhaul_cost_w = 0.0
     for ap in range(aps):
         backhaul_cost_w += state.cluster[content, ap] * backhaul.cost_w[content, ap]
@@ -153,11 +182,11 @@ def _estimate_group(
                 continue
             # The gains alone show that some moves are poor. Those need only a rough figure.
             largest_w, sum_w = _powers_alone(backhaul, space, moves, joining, count)
-            is_swap = joining != none and leaving != none
+            is_swap = joining != none and leaving != none and worth_w == 0.0
             if is_swap and largest_w > tuning.rough_estimate_factor * (present_w + saved_w):
                 change[joining] += tuning.rough_estimate_factor * largest_w - present_w
                 continue
-            if has_many_aps:
+            if has_many_aps and worth_w == 0.0:
                 if is_swap and leaving < aps and sum_w > tuning.worst_swap * present_sum_w:
                     change[joining] += present_w * (sum_w / present_sum_w - 1.0)
                     continue
@@ -214,18 +243,19 @@ def _priced_power_after(
     aps = len(moves.senders)
     if move.joining < aps:
         moves.senders[move.joining] = 1.0
-    priced_w = priced_power_from(radio, state, space, moves, moves.senders, group, count)
+    all_hear = pose_group_problem(radio, state, space, moves, moves.senders, group, count)
     if move.joining < aps:
         moves.senders[move.joining] = 0.0
-    if not priced_w < math.inf:
+    left_out = 0
+    if moves.user_worth_w > 0.0:
+        left_out = choose_members(radio, state, space, moves, group, count)
+        admits = moves.admits[move.leaving, move.joining]
+        for member in range(count):
+            admits[space.group.members[member]] = space.multicast.needed[member] > 0.0
+    elif not all_hear:
         return math.inf
 
-    saving_w = 0.0
-    if moves.anticipates[0]:
-        saving_w = saving_by_reaction(radio, state, space, moves, group, count)
-    if count >= tuning.warm_estimate_users and move.leaving == aps:
-        # A large group has local optima, and one more AP can only improve the present one.
-        warm_start = recall_phases(state, space.group, space.multicast, count)
-        warm_w = least_power(space.multicast, count, warm_start, tuning.estimate_tolerance)
-        priced_w = min(priced_w, warm_w)
-    return priced_w - saving_w
+    priced_w = least_power(space.multicast, count, False, tuning.estimate_tolerance)
+    if priced_w < math.inf and moves.style.anticipates_reaction:
+        priced_w -= saving_by_reaction(radio, state, space, moves, group, count)
+    return priced_w + left_out * moves.user_worth_w

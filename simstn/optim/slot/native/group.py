@@ -37,7 +37,7 @@ def update_group(radio: Radio, state: State, space: Workspace, group: int, step:
     work = space.group
     multicast = space.multicast
     tuning = space.tuning
-    count = list_members(radio, state, work, group)
+    count = list_members(radio, state, work, group, False)
     if radio.margin > 0.0 and count > 1:
         _add_margins(radio, state, work, count, tuning.whole_widest_margin)
     cluster = state.cluster[radio.group_content[group]]
@@ -88,11 +88,14 @@ def power_price(radio: Radio, limit_factor: Floats, dimension: int) -> float:
 
 
 @kernel
-def list_members(radio: Radio, state: State, work: GroupWork, group: int) -> int:
-    """Fill `members` and `demand` for a group, and return the number of members."""
+def list_members(radio: Radio, state: State, work: GroupWork, group: int, everyone: bool) -> int:
+    """Fill `members` and `demand` for a group, and return the number of members.
+
+    With `everyone`, the group's users who are not admitted are listed too.
+    """
     count = 0
     for user in range(radio.group_start[group], radio.group_start[group + 1]):
-        if state.admitted[user]:
+        if everyone or state.admitted[user]:
             work.members[count] = user
             noise = 1.0 + interference(state.received, group, user)
             work.demand[count] = radio.target[user] * noise
@@ -172,6 +175,7 @@ def whiten(radio: Radio, work: GroupWork, multicast: Multicast, size: int, count
     With z_n = L^-1 h_n and u_n = z_n / |z_n|, this sets `whitened` to z, `gram` to u_m^H u_n, and
     `needed` to sqrt(demand_n) / |z_n|.
     """
+    all_hear = True
     for member in range(count):
         user = work.members[member]
         squared_norm = 0.0
@@ -186,10 +190,13 @@ def whiten(radio: Radio, work: GroupWork, multicast: Multicast, size: int, count
             entry = times_real(entry, work.covariance[row, row].real)
             work.whitened[member, row] = entry
             squared_norm += squared_magnitude(entry)
-        if not squared_norm > LEAST_GAIN:
-            return False
-        work.inverse_norm[member] = 1.0 / math.sqrt(squared_norm)
-        multicast.needed[member] = math.sqrt(work.demand[member]) * work.inverse_norm[member]
+        if squared_norm > LEAST_GAIN:
+            work.inverse_norm[member] = 1.0 / math.sqrt(squared_norm)
+            multicast.needed[member] = math.sqrt(work.demand[member]) * work.inverse_norm[member]
+        else:
+            all_hear = False
+            work.inverse_norm[member] = 0.0
+            multicast.needed[member] = math.inf
 
         multicast.gram[member, member] = 1.0
         for other in range(member):
@@ -199,7 +206,7 @@ def whiten(radio: Radio, work: GroupWork, multicast: Multicast, size: int, count
             entry = times_real(entry, work.inverse_norm[member] * work.inverse_norm[other])
             multicast.gram[member, other] = entry
             multicast.gram[other, member] = entry.conjugate()
-    return True
+    return all_hear
 
 
 @kernel

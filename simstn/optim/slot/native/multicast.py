@@ -67,7 +67,7 @@ def least_power(group: Multicast, count: int, warm_start: bool, tolerance: float
         accelerating = accelerating and gain > 0.0
         if accelerating:
             for user in range(count):
-                _update_coordinate(group, count, user)
+                update_coordinate(group, count, user)
         _take_phases(group, count)
     return best_power
 
@@ -92,7 +92,8 @@ def _set_coefficient(group: Multicast, count: int, user: int, value: complex) ->
 
 
 @kernel
-def _clear(group: Multicast, count: int) -> None:
+def clear_coefficients(group: Multicast, count: int) -> None:
+    """Make the beamformer zero."""
     for user in range(count):
         group.coefficient[user] = 0.0
         group.amplitude[user] = 0.0
@@ -125,8 +126,10 @@ def _furthest_short(group: Multicast, count: int) -> int:
 @kernel
 def _solve_in_closed_form(group: Multicast, count: int) -> bool:
     """Solve a group of two, or one in which serving one user serves all. Say whether it was so."""
-    _clear(group, count)
+    clear_coefficients(group, count)
     first = _furthest_short(group, count)
+    if first == NO_USER:
+        return True
     _set_coefficient(group, count, first, complex(group.needed[first]))
     second = _furthest_short(group, count)
     if second == NO_USER:
@@ -143,7 +146,7 @@ def _solve_in_closed_form(group: Multicast, count: int) -> bool:
 
 
 @kernel
-def _update_coordinate(group: Multicast, count: int, user: int) -> None:
+def update_coordinate(group: Multicast, count: int, user: int) -> None:
     """Give a user just what it lacks, in phase with what the other coefficients bring it."""
     from_others = group.amplitude[user] - group.coefficient[user]
     missing = max(0.0, group.needed[user] - math.sqrt(squared_magnitude(from_others)))
@@ -157,7 +160,7 @@ def _guess_phases(group: Multicast, count: int) -> None:
         user = _furthest_short(group, count)
         if user == NO_USER:
             break
-        _update_coordinate(group, count, user)
+        update_coordinate(group, count, user)
     _take_phases(group, count)
 
 
@@ -197,7 +200,7 @@ def _solve_linearised(group: Multicast, count: int) -> float:
             continue
 
         # Otherwise the most violated constraint joins it.
-        _clear(group, count)
+        clear_coefficients(group, count)
         for place in range(size):
             user = group.tight[place]
             _set_coefficient(

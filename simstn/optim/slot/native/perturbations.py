@@ -7,14 +7,10 @@ answer. A perturbed content is locked, so that the next descent does not simply 
 import math
 
 from simstn.optim.jit import kernel
-from simstn.optim.slot.native.admission import DropBudget, in_reach
-from simstn.optim.slot.native.arrays import NO_AP, TABLE_SIZE, Backhaul, Moves, Radio, State, States
+from simstn.optim.slot.native.arrays import NO_AP, TABLE_SIZE, Backhaul, Moves, State, States
 from simstn.optim.slot.native.beamformers import copy_state
 from simstn.optim.slot.native.descent import hash_state, reset_phases, unlock
-from simstn.optim.slot.native.estimates import users_of
-from simstn.optim.slot.tuning import Tuning
-
-NO_PAIR = -1
+from simstn.optim.slot.tuning import KernelTuning
 
 # The constants of the MINSTD generator (Park, Miller and Stockmeyer, 1993).
 _MINSTD_MULTIPLIER = 48_271
@@ -26,14 +22,16 @@ _USER_STEP = 0.41421356
 
 
 @kernel
-def uniform(moves: Moves) -> float:
+def _uniform(moves: Moves) -> float:
     """Return a pseudo-random number between 0 and 1."""
     moves.random_state[0] = moves.random_state[0] * _MINSTD_MULTIPLIER % _MINSTD_MODULUS
     return moves.random_state[0] / _MINSTD_MODULUS
 
 
 @kernel
-def perturb_clusters(backhaul: Backhaul, states: States, moves: Moves, tuning: Tuning) -> None:
+def perturb_clusters(
+    backhaul: Backhaul, states: States, moves: Moves, tuning: KernelTuning
+) -> None:
     """Set `states.current` to the base with a few clusters changed, if possible in a new way."""
     state = states.current
     for _ in range(tuning.perturbation_draws):
@@ -43,16 +41,13 @@ def perturb_clusters(backhaul: Backhaul, states: States, moves: Moves, tuning: T
         moves.perturbations_drawn[0] += 1
         kind = moves.perturbations_drawn[0] * _KIND_STEP % 1.0
         first_place = moves.perturbations_drawn[0] * _USER_STEP % 1.0
-        for part in range(1 + int(tuning.most_perturbed_contents * uniform(moves))):
-            place = first_place if part == 0 else uniform(moves)
+        for part in range(1 + int(tuning.most_perturbed_contents * _uniform(moves))):
+            place = first_place if part == 0 else _uniform(moves)
             user = int(len(state.admitted) * place)
             content = backhaul.user_content[user]
             reset_phases(backhaul, state, content)
-            if kind < tuning.empty_ap_share:
-                _empty_ap(backhaul, state, int(len(backhaul.ap_node) * uniform(moves)))
-                continue
             moves.locked[content] = True
-            if kind < tuning.empty_ap_share + tuning.drop_ap_share:
+            if kind < tuning.drop_ap_share:
                 _drop_random_ap(backhaul, state, moves, content)
             else:
                 _replace_cluster(backhaul, state, moves, user, tuning.replacement_noise)
@@ -67,67 +62,13 @@ def perturb_clusters(backhaul: Backhaul, states: States, moves: Moves, tuning: T
 
 
 @kernel
-def exchange_users(backhaul: Backhaul, state: State, moves: Moves) -> DropBudget:
-    """Admit a dropped user, and return a budget for dropping as many others in exchange.
-
-    Half of the time, all dropped users who want the same content are admitted too.
-    """
-    chosen = int(len(state.admitted) * uniform(moves))
-    while state.admitted[chosen]:
-        chosen = int(len(state.admitted) * uniform(moves))
-    admits_all = uniform(moves) < 0.5
-    count = 0
-    for user in users_of(backhaul, backhaul.user_content[chosen]):
-        if not state.admitted[user] and (admits_all or user == chosen):
-            state.admitted[user] = 1.0
-            count += 1
-    return DropBudget(count, chosen)
-
-
-@kernel
-def drop_next_pair(
-    radio: Radio, backhaul: Backhaul, state: State, moves: Moves, first_pair: int
-) -> int:
-    """Drop the next fetching AP whose users stay within reach. Return its pair, or NO_PAIR.
-
-    The pairs of a content and an AP are numbered content by content. Every drop is tried, because
-    the estimates miss those that pay only after other groups have changed their clusters.
-    """
-    aps = len(backhaul.ap_node)
-    for pair in range(first_pair, backhaul.rate_mbps.size):
-        content = pair // aps
-        ap = pair % aps
-        if not (state.cluster[content, ap] and backhaul.rate_mbps[content, ap] > 0.0):
-            continue
-        state.cluster[content, ap] = 0.0
-        all_in_reach = True
-        for user in users_of(backhaul, content):
-            if state.admitted[user] and not in_reach(radio, backhaul, state, user):
-                all_in_reach = False
-        if all_in_reach:
-            reset_phases(backhaul, state, content)
-            moves.locked[content] = True
-            return pair
-        state.cluster[content, ap] = 1.0
-    return NO_PAIR
-
-
-@kernel
-def _empty_ap(backhaul: Backhaul, state: State, ap: int) -> None:
-    """Take an AP out of every cluster for which it needs backhaul."""
-    for content in range(len(backhaul.rate_mbps)):
-        if backhaul.rate_mbps[content, ap] > 0.0:
-            state.cluster[content, ap] = 0.0
-
-
-@kernel
 def _drop_random_ap(backhaul: Backhaul, state: State, moves: Moves, content: int) -> None:
     """Take one of the APs that fetch a content out of its cluster, if there is any."""
     chosen = NO_AP
     highest_draw = 0.0
     for ap in range(len(backhaul.ap_node)):
         if state.cluster[content, ap] and backhaul.rate_mbps[content, ap] > 0.0:
-            draw = uniform(moves)
+            draw = _uniform(moves)
             if draw > highest_draw:
                 chosen = ap
                 highest_draw = draw
@@ -146,7 +87,7 @@ def _replace_cluster(
     for ap in range(len(backhaul.ap_node)):
         if 0.0 < backhaul.rate_mbps[content, ap] < math.inf:
             state.cluster[content, ap] = 0.0
-            noisy_gain = backhaul.gain[user, ap] * math.exp(noise * uniform(moves))
+            noisy_gain = backhaul.gain[user, ap] * math.exp(noise * _uniform(moves))
             if noisy_gain > highest_gain:
                 chosen = ap
                 highest_gain = noisy_gain

@@ -116,6 +116,8 @@ def _scale_powers(radio: Radio, state: State, work: PowerControl) -> bool:
         inverse = 1.0 / coupling[pivot, pivot]
         for row in range(pivot + 1, groups):
             ratio = coupling[row, pivot] * inverse
+            if ratio == 0.0:  # This saves time if many groups have no members.
+                continue
             rest = coupling[row, pivot + 1 :]
             coupling[row, pivot] = ratio
             scale[row] -= ratio * scale[pivot]

@@ -34,7 +34,7 @@ def measure_sensitivity(
     cluster = state.cluster[radio.group_content[group]]
     size = list_dimensions(radio, work, cluster, radio.permitted[group])
     copy_total_covariance(work, moves, size)
-    count = list_members(radio, state, work, group)
+    count = list_members(radio, state, work, group, False)
     add_members(radio, state, work, size, count, space.tuning.own_price_factor)
     factor_covariance(work, size)
 
@@ -71,10 +71,19 @@ def saving_by_reaction(
     for member in range(count):
         user = space.group.members[member]
         price_rise = new_price(radio, space, member) - state.price[user]
-        sensitivity = moves.sensitivity[user]
-        received = state.received[:, user]
-        for other in range(len(sensitivity)):
-            # Multiplying by 0 or 1, in place of a branch, lets the loop vectorise.
-            product = max(price_rise * sensitivity[other], _LEAST_PRODUCT) * (other != group)
-            total += price_rise * received[other] * product / (1.0 + product)
+        if price_rise != 0.0:
+            total += saving_for_user(state, moves, group, user, price_rise)
+    return total
+
+
+@kernel
+def saving_for_user(state: State, moves: Moves, group: int, user: int, price_rise: float) -> float:
+    """Return the sum of d r - d r / (1 + d q) over the other groups, for one user of `group`."""
+    sensitivity = moves.sensitivity[user]
+    received = state.received[:, user]
+    total = 0.0
+    for other in range(len(sensitivity)):
+        # Multiplying by 0 or 1, in place of a branch, lets the loop vectorise.
+        product = max(price_rise * sensitivity[other], _LEAST_PRODUCT) * (other != group)
+        total += price_rise * received[other] * product / (1.0 + product)
     return total

@@ -112,7 +112,9 @@ class TileSearch:
         sending_from_cache = sending & (problem.charge_mbps == 0)
         state.cluster[:] = self._held.any(axis=0) | sending_from_cache
         update_reception(problem, state)
-        state.admitted[:] = 1
+        # A tile sees only some of the APs, so the whole network may serve a user whom it left out.
+        if np.count_nonzero(state.admitted == 0) <= self._tuning.whole_readmitted_users:
+            state.admitted[:] = 1
 
     def _improve_tile(self, tile: int, search: Search) -> None:
         """Take one tile out of the state, search it, and put its new solution back."""
@@ -140,6 +142,7 @@ class TileSearch:
         weights[weight_block] = found.weights @ whitening.inverse.conj()
         state.weights[:] += weights
         state.price[users] = found.price / noise
+        state.admitted[users] = found.admitted
 
         # The tile holds the streams that it pays for, and those of others that it relies on.
         held = self._reliance(users, weights) > self._tuning.tile_held_share
