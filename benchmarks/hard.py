@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import gmean
@@ -13,44 +13,87 @@ import simstn
 from benchmarks.harness import print_table
 from benchmarks.randomisation import relax
 from benchmarks.textbook import FAMILIES, Family
+from simstn.support.arrays import Complexes
 
-FIRST_SEED, SLOTS, RESTARTS, OVERLOADED_RESTARTS = 7000, 12, 50, 30
-LARGE = [Family(32, 3, 10, 10), Family(100, 3, 10, 10), Family(100, 1, 100, 0)]
+FIRST_SEED = 7000  # The solver was not developed on the seeds from here.
+EFFORTS = (1, 10)
+SLOTS = 12
+LARGE_FAMILIES = [Family(32, 3, 10, 10), Family(100, 3, 10, 10), Family(100, 1, 100, 0)]
+LARGE_SLOTS = 3
+OVERLOADED_SLOTS = 24
+# The best known solution of a slot is also sought from this many random starts.
+RESTARTS = 50
+OVERLOADED_RESTARTS = 30
+START_CLUSTER_SHARE = 0.3  # Such a start of an overloaded slot uses this share of the APs.
 
 
-def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
-    began = time.process_time()
-    return call(*arguments, **options), time.process_time() - began
+class Measurement(NamedTuple):
+    """One textbook slot's results. A power is infinite if it does not serve everyone."""
+
+    best_w: float
+    bound_w: float
+    powers_w: list[float]  # of each effort, and then of relaxation and randomisation
+    times_s: list[float]
 
 
-def power_w(problem: simstn.SlotProblem, **options: Any) -> float:
-    solution = simstn.solve_slot(problem, **options)
+def timed_solve(
+    problem: simstn.SlotProblem, effort: float = 1
+) -> tuple[simstn.SlotSolution, float]:
+    """Return the native solver's solution, and its processor time."""
+    began_s = time.process_time()
+    solution = simstn.solve_slot(problem, effort=effort)
+    return solution, time.process_time() - began_s
+
+
+def power_for_all_w(solution: simstn.SlotSolution) -> float:
+    """Return a solution's power, or infinity if it leaves anyone out."""
     return solution.power_w if solution.served.all() else math.inf
 
 
-def measure(problem: simstn.SlotProblem) -> list[float]:
-    """Return the best known power, the bound, and the power and time of each method."""
-    (bound_w, usual_w), usual_s = timed(relax, problem)
-    quick, thorough = timed(power_w, problem), timed(power_w, problem, effort=10)
-    shape = RESTARTS, len(problem.group_content), len(problem.antenna_ap), 2
-    starts = np.random.default_rng(0).normal(size=shape).view(complex)[..., 0]
-    restarts = [power_w(problem, start=start, effort=0) for start in starts]
-    best_w = min(usual_w, quick[0], thorough[0], *restarts)
-    return [best_w, bound_w, *quick, *thorough, usual_w, usual_s]
+def random_starts(problem: simstn.SlotProblem, count: int, rng: np.random.Generator) -> Complexes:
+    """Return Gaussian weights (count, groups, antennas)."""
+    shape = (count, len(problem.group_content), len(problem.antenna_ap), 2)
+    return rng.normal(size=shape).view(complex)[..., 0]
 
 
-def rows() -> Iterator[list[str]]:
-    for family in [*FAMILIES, *LARGE]:
-        count = 3 if family in LARGE else SLOTS
-        found = np.array([measure(family.draw(FIRST_SEED + seed)) for seed in range(count)])
-        best_w, bound_w, *results = found[found[:, 0] < math.inf].T
-        cells = [str(family), f"{len(best_w)} of {count}"]
-        for powers_w, times_s in zip(results[::2], results[1::2], strict=True):
-            ratios = (powers_w / best_w)[powers_w < math.inf]
-            failed = f"; fails on {len(best_w) - len(ratios)}" if len(ratios) < len(best_w) else ""
-            costs = f"{ratios.mean():.3f}, {ratios.max():.2f}, " if len(ratios) else ""
-            cells.append(f"{costs}{1000 * gmean(times_s):,.0f} ms{failed}")
-        yield [*cells, f"{(bound_w / best_w).mean():.3f}"]
+def measure(problem: simstn.SlotProblem) -> Measurement:
+    """Solve a textbook slot in each way."""
+    powers_w = []
+    times_s = []
+    for effort in EFFORTS:
+        solution, time_s = timed_solve(problem, effort)
+        powers_w.append(power_for_all_w(solution))
+        times_s.append(time_s)
+    began_s = time.process_time()
+    relaxed = relax(problem)
+    times_s.append(time.process_time() - began_s)
+    powers_w.append(relaxed.power_w)
+
+    best_w = min(powers_w)
+    for start in random_starts(problem, RESTARTS, np.random.default_rng(0)):
+        best_w = min(best_w, power_for_all_w(simstn.solve_slot(problem, start=start, effort=0)))
+    return Measurement(best_w, relaxed.bound_w, powers_w, times_s)
+
+
+def method_cell(slots: list[Measurement], method: int) -> str:
+    """Return a method's mean and worst cost over the best known, its time, and its failures."""
+    ratios = np.array([slot.powers_w[method] / slot.best_w for slot in slots])
+    solved = ratios[ratios < math.inf]
+    costs = f"{solved.mean():.3f}, {solved.max():.2f}, " if len(solved) else ""
+    time_ms = 1000 * gmean([slot.times_s[method] for slot in slots])
+    failures = f"; fails on {len(ratios) - len(solved)}" if len(solved) < len(ratios) else ""
+    return f"{costs}{time_ms:,.0f} ms{failures}"
+
+
+def textbook_rows() -> Iterator[list[str]]:
+    """Yield a row for each family, over the slots in which some method serves everyone."""
+    for family in [*FAMILIES, *LARGE_FAMILIES]:
+        count = LARGE_SLOTS if family in LARGE_FAMILIES else SLOTS
+        measured = [measure(family.draw(FIRST_SEED + number)) for number in range(count)]
+        slots = [slot for slot in measured if slot.best_w < math.inf]
+        cells = [method_cell(slots, method) for method in range(len(EFFORTS) + 1)]
+        bound_ratio = np.mean([slot.bound_w / slot.best_w for slot in slots])
+        yield [str(family), f"{len(slots)} of {count}", *cells, f"{bound_ratio:.3f}"]
 
 
 def overloaded(seed: int) -> simstn.SlotProblem:
@@ -59,36 +102,52 @@ def overloaded(seed: int) -> simstn.SlotProblem:
         "seed": seed,
         "users.town": 44,
         "content.head_request_share": 0.3,
+        "content.zipf_exponent": 0.5,
         "time.slots": 12,
+        "control.delivery": "mrt",
+        "control.cache": "lfu",
     }
-    changes |= {"content.zipf_exponent": 0.5, "control.delivery": "mrt", "control.cache": "lfu"}
     return simstn.run(simstn.Scenario().updated(changes)).problem(-1)
 
 
+def restarted(problem: simstn.SlotProblem) -> list[simstn.SlotSolution]:
+    """Return the solutions of an overloaded slot from random clusters."""
+    rng = np.random.default_rng(0)
+    shape = (OVERLOADED_RESTARTS, len(problem.group_content), len(problem.ap_node))
+    clusters = rng.random(shape) < START_CLUSTER_SHARE
+    starts = random_starts(problem, OVERLOADED_RESTARTS, rng) * clusters[..., problem.antenna_ap]
+    return [simstn.solve_slot(problem, start=start, effort=0.5) for start in starts]
+
+
 def overloaded_rows() -> Iterator[list[str]]:
-    found = []
-    for problem in map(overloaded, range(FIRST_SEED, FIRST_SEED + 2 * SLOTS)):
-        shape = OVERLOADED_RESTARTS, len(problem.group_content), len(problem.antenna_ap), 2
-        rng = np.random.default_rng(0)
-        clusters = rng.random((*shape[:2], len(problem.ap_node))) < 0.3
-        starts = rng.normal(size=shape).view(complex)[..., 0] * clusters[..., problem.antenna_ap]
-        runs = [timed(simstn.solve_slot, problem, effort=effort) for effort in (1, 10)]
-        others = [simstn.solve_slot(problem, start=start, effort=0.5) for start in starts]
-        best = min([*(solution for solution, _ in runs), *others], key=lambda found: found.rank)
-        most = best.served.sum()
-        found.append([[most, s.served.sum(), s.cost / best.cost, time_s] for s, time_s in runs])
-    for effort, (most, served, ratio, time_s) in zip(
-        (1, 10), np.transpose(found, (1, 2, 0)), strict=True
-    ):
-        costs = f"{ratio[served == most].mean():.3f}, {ratio[served == most].max():.2f}"
-        fewer = f"{(served < most).sum()} of {len(most)}"
-        yield [str(effort), f"{served.mean():.1f}", fewer, costs, f"{gmean(time_s):.2f} s"]
+    """Yield a row for each effort, which compares it with the best known solutions."""
+    problems = [overloaded(FIRST_SEED + number) for number in range(OVERLOADED_SLOTS)]
+    runs = {effort: [timed_solve(problem, effort) for problem in problems] for effort in EFFORTS}
+    best = []
+    for number, problem in enumerate(problems):
+        candidates = [runs[effort][number][0] for effort in EFFORTS] + restarted(problem)
+        best.append(min(candidates, key=lambda solution: solution.rank))
+    most_served = np.array([solution.served.sum() for solution in best])
+    best_cost = np.array([solution.cost for solution in best])
+
+    for effort in EFFORTS:
+        served = np.array([solution.served.sum() for solution, _ in runs[effort]])
+        cost = np.array([solution.cost for solution, _ in runs[effort]])
+        ratios = (cost / best_cost)[served == most_served]
+        yield [
+            str(effort),
+            f"{served.mean():.1f}",
+            f"{(served < most_served).sum()} of {len(problems)}",
+            f"{ratios.mean():.3f}, {ratios.max():.2f}",
+            f"{gmean([time_s for _, time_s in runs[effort]]):.2f} s",
+        ]
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        simstn.solve_slot(FAMILIES[0].draw(0))
-        methods = ["Effort 1", "Effort 10", "Relaxation and randomisation"]
-        print_table(["Antennas, groups x users, target", "Slots", *methods, "Bound"], rows())
+        simstn.solve_slot(FAMILIES[0].draw(0))  # This loads the solver.
+        methods = [*(f"Effort {effort}" for effort in EFFORTS), "Relaxation and randomisation"]
+        headings = ["Antennas, groups x users, target", "Slots", *methods, "Bound"]
+        print_table(headings, textbook_rows())
         headings = ["Effort", "Users served", "Slots with fewer than the best", "Cost", "Time"]
         print_table(headings, overloaded_rows())

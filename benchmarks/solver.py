@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,138 +20,170 @@ import simstn
 from benchmarks.harness import print_table
 
 GUROBI_LIMIT_S = 60.0
-THOROUGH = 30.0  # the effort that gives a drawn slot its best known cost
-Case = tuple[str, simstn.SlotProblem, float | None]
+QUICK_GUROBI_S = 10  # A second speed-up leaves out the slots on which Gurobi takes longer.
+THOROUGH_EFFORT = 30.0  # This gives a drawn slot its best known cost.
+DRAWN_SLOTS = 200
+DRAWN_SLOTS_FOR_ALL = 16  # The slow back ends solve only so many of them.
+TIMINGS = 5
+HIGH_COST_RATIO = 1.05
 
 
-def stored() -> Iterator[Case]:
+class Case(NamedTuple):
+    """A slot, with its best known cost if that is stored."""
+
+    kind: str
+    problem: simstn.SlotProblem
+    best_cost: float | None
+
+
+def stored_cases() -> Iterator[Case]:
+    """Yield the slots of the folder `slots/`."""
     for path in sorted((Path(__file__).parent / "slots").glob("*.json")):
-        best = json.loads(path.read_text())["reference"]["best_known_cost"]
-        kind = path.stem.partition("-")[0]
-        yield kind if kind in ("medium", "large") else "stored", simstn.SlotProblem.load(path), best
+        best_cost = json.loads(path.read_text())["reference"]["best_known_cost"]
+        prefix = path.stem.partition("-")[0]
+        kind = prefix if prefix in ("medium", "large") else "stored"
+        yield Case(kind, simstn.SlotProblem.load(path), best_cost)
 
 
-def drawn(first_seed: int, count: int) -> Iterator[Case]:
+def drawn_cases(first_seed: int) -> Iterator[Case]:
     """Yield the last slot of short runs, with varied rho, caches and backhaul."""
-    for seed in range(first_seed, first_seed + count):
+    for seed in range(first_seed, first_seed + DRAWN_SLOTS):
         rng = np.random.default_rng(seed)
-        share, scale = rng.choice([0.0, 0.1, 0.1, 0.3]), rng.choice([1.0, 1.0, 0.4])
-        changes = {"seed": seed, "time.slots": 13, "control.rho": rng.choice([0.05, 0.2, 1, 1, 10])}
-        changes |= {"satellite.cache_share": 2 * share, "base_stations.cache_share": share}
-        changes |= {
-            "satellite.backhaul_mbps": 40 * scale,
-            "base_stations.backhaul_mbps": 20 * scale,
+        cache_share = rng.choice([0.0, 0.1, 0.1, 0.3])
+        backhaul_factor = rng.choice([1.0, 1.0, 0.4])
+        changes = {
+            "seed": seed,
+            "time.slots": 13,
+            "control.rho": rng.choice([0.05, 0.2, 1, 1, 10]),
+            "satellite.cache_share": 2 * cache_share,
+            "base_stations.cache_share": cache_share,
+            "satellite.backhaul_mbps": 40 * backhaul_factor,
+            "base_stations.backhaul_mbps": 20 * backhaul_factor,
         }
-        yield "drawn", simstn.run(simstn.Scenario().updated(changes)).problem(-1), None
+        yield Case("drawn", simstn.run(simstn.Scenario().updated(changes)).problem(-1), None)
 
 
-def native(problem: simstn.SlotProblem, effort: float = 1.0) -> tuple[simstn.SlotSolution, float]:
-    """Return the solution and the median of five timings of the whole call."""
+def solve_natively(
+    problem: simstn.SlotProblem, effort: float = 1.0
+) -> tuple[simstn.SlotSolution, float]:
+    """Return the solution, and the median of several timings of the whole call."""
     times_s = []
-    for _ in range(5):
-        began = time.perf_counter()
+    for _ in range(TIMINGS):
+        began_s = time.perf_counter()
         solution = simstn.solve_slot(problem, effort=effort)
-        times_s.append(time.perf_counter() - began)
+        times_s.append(time.perf_counter() - began_s)
     return solution, statistics.median(times_s)
 
 
-def compare(case: Case, others: bool) -> dict[str, object]:
-    kind, problem, best = case
-    solution, time_s = native(problem)
-    found, row = {"native": solution}, {"kind": kind, "native_s": time_s}
-    for method in ("gurobi", "cvxpy") if others else ():
+def solve_with_others(problem: simstn.SlotProblem) -> dict[str, simstn.SlotSolution]:
+    """Return the other back ends' solutions, but for one that its licence does not allow."""
+    solutions = {}
+    for method in ("gurobi", "cvxpy"):
         try:
             with warnings.catch_warnings(action="ignore", category=simstn.SimstnWarning):
-                found[method] = simstn.solve_slot(problem, method, time_limit_s=GUROBI_LIMIT_S)
+                solutions[method] = simstn.solve_slot(problem, method, time_limit_s=GUROBI_LIMIT_S)
         except simstn.SolverError as error:
             if "size limit of" not in str(error):
                 raise
-            continue
-        row |= {
-            f"{method}_s": found[method].solver_s,
-            f"{method}_cut": found[method].hit_time_limit,
-        }
-    served = len(problem.user_group)
-    if best is None:
-        winner = min(
-            [*found.values(), simstn.solve_slot(problem, effort=THOROUGH)], key=lambda s: s.rank
-        )
-        best, served = winner.cost, int(winner.served.sum())
-    for method, result in found.items():
-        row |= {method: result.cost / best, f"{method}_all": result.served.sum() >= served}
+    return solutions
+
+
+def compare(case: Case, with_others: bool) -> dict[str, object]:
+    """Return one slot's row of measurements.
+
+    For each back end, the column of its name holds its cost over the best known. Three more hold
+    its time, whether it served as many users as the best known, and whether it was cut short.
+    """
+    native, native_s = solve_natively(case.problem)
+    solutions = {"native": native} | (solve_with_others(case.problem) if with_others else {})
+    best_cost = case.best_cost
+    most_served = len(case.problem.user_group)
+    if best_cost is None:
+        thorough = simstn.solve_slot(case.problem, effort=THOROUGH_EFFORT)
+        best = min([*solutions.values(), thorough], key=lambda solution: solution.rank)
+        best_cost = best.cost
+        most_served = int(best.served.sum())
+
+    row: dict[str, object] = {"kind": case.kind}
+    for method, solution in solutions.items():
+        row[method] = solution.cost / best_cost
+        row[f"{method}_s"] = native_s if method == "native" else solution.solver_s
+        row[f"{method}_all"] = solution.served.sum() >= most_served
+        row[f"{method}_cut"] = solution.hit_time_limit
     print(".", end="", file=sys.stderr, flush=True)
     return row
 
 
-def quality(rows: pd.DataFrame) -> Iterator[list[object]]:
-    for kind, some in rows.groupby("kind", sort=False):
-        for method in (name for name in ("native", "gurobi", "cvxpy") if name in some):
-            if len(ran := some.dropna(subset=method)):
-                full = ran[ran[f"{method}_all"].astype(bool)]
-                # A search that the time limit cut short says nothing of the method's quality.
-                ended = full[~full[f"{method}_cut"].astype(bool)] if method == "gurobi" else full
-                time_ms = 1000 * gmean(ran[f"{method}_s"])
-                ratios = (f"{value:.4f}" for value in (ended[method].mean(), ended[method].max()))
-                yield [kind, method, len(ran), len(full), *ratios, f"{time_ms:,.1f} ms"]
+def quality_rows(measured: pd.DataFrame) -> Iterator[list[object]]:
+    """Yield a row for each kind of slot and each back end that solved some of them."""
+    for kind, slots in measured.groupby("kind", sort=False):
+        for method in ("native", "gurobi", "cvxpy"):
+            if method not in slots or slots[method].isna().all():
+                continue
+            solved = slots.dropna(subset=method)
+            all_served = solved[solved[f"{method}_all"].astype(bool)]
+            # A search that the time limit cut short says nothing of the method's quality.
+            ratios = all_served[~all_served[f"{method}_cut"].astype(bool)][method]
+            costs = [f"{ratios.mean():.4f}", f"{ratios.max():.4f}"]
+            time_ms = 1000 * gmean(solved[f"{method}_s"])
+            yield [kind, method, len(solved), len(all_served), *costs, f"{time_ms:,.1f} ms"]
 
 
-def against_gurobi(rows: pd.DataFrame) -> Iterator[list[object]]:
-    for kind, some in rows.dropna(subset="gurobi").groupby("kind", sort=False):
-        quick, ended = some[some["gurobi_s"] < 10], some[~some["gurobi_cut"].astype(bool)]
-        alike = ended[ended["gurobi_all"] == ended["native_all"]]
-        speeds = (f"{gmean(part['gurobi_s'] / part['native_s']):,.0f}" for part in (some, quick))
-        cost = f"{(alike['native'] / alike['gurobi']).mean():.3f}"
-        yield [kind, len(some), cost, *speeds, int(some["gurobi_cut"].sum())]
+def gurobi_rows(measured: pd.DataFrame) -> Iterator[list[object]]:
+    """Yield a row for each kind of slot, which compares the native solver with Gurobi."""
+    for kind, slots in measured.dropna(subset="gurobi").groupby("kind", sort=False):
+        finished = slots[~slots["gurobi_cut"].astype(bool)]
+        comparable = finished[finished["gurobi_all"] == finished["native_all"]]
+        cost_ratio = (comparable["native"] / comparable["gurobi"]).mean()
+        speed_up = slots["gurobi_s"] / slots["native_s"]
+        is_quick = slots["gurobi_s"] < QUICK_GUROBI_S
+        speed_ups = [f"{gmean(speed_up):,.0f}", f"{gmean(speed_up[is_quick]):,.0f}"]
+        yield [kind, len(slots), f"{cost_ratio:.3f}", *speed_ups, len(slots) - len(finished)]
 
 
-def efforts(cases: list[Case]) -> Iterator[list[object]]:
+def effort_rows(cases: list[Case]) -> Iterator[list[object]]:
+    """Yield a row for each effort, over the stored slots of the default size."""
     for effort in (0, 0.25, 1, 4):
-        results = [(*native(problem, effort), best or 1) for _, problem, best in cases]
-        ratios = [solution.cost / best for solution, _, best in results]
-        time_ms = 1000 * gmean([time_s for _, time_s, _ in results])
+        ratios = []
+        times_s = []
+        for case in cases:
+            if case.kind == "stored" and case.best_cost is not None:
+                solution, time_s = solve_natively(case.problem, effort)
+                ratios.append(solution.cost / case.best_cost)
+                times_s.append(time_s)
+        time_ms = 1000 * gmean(times_s)
         yield [effort, f"{np.mean(ratios):.4f}", f"{max(ratios):.4f}", f"{time_ms:.1f} ms"]
 
 
 def main() -> None:
+    """Measure all slots, and print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--native-only", action="store_true", help="takes one minute, not fifteen")
     parser.add_argument("--first-seed", type=int, default=5000, help="of the drawn slots")
     arguments = parser.parse_args()
-    cases = [*stored(), *drawn(arguments.first_seed, 200)]
-    # The other back ends take every stored slot of the paper's size, and the first drawn ones.
-    slow = [index for index, case in enumerate(cases) if case[0] in ("stored", "drawn")][:70]
-    others = [index in slow and not arguments.native_only for index in range(len(cases))]
+    stored = list(stored_cases())
+    cases = [*stored, *drawn_cases(arguments.first_seed)]
+    with_others = [case.kind == "stored" for case in stored]
+    with_others += [number < DRAWN_SLOTS_FOR_ALL for number in range(DRAWN_SLOTS)]
+    if arguments.native_only:
+        with_others = [False] * len(cases)
+
+    with ProcessPoolExecutor(2, initializer=threadpool_limits, initargs=(1,)) as pool:
+        measured = pd.DataFrame(pool.map(compare, cases, with_others))
+    costs = ["Mean cost", "Worst cost", "Time"]
+    print_table(["Slots", "Back end", "Solved", "With all served", *costs], quality_rows(measured))
+    if "gurobi" in measured:
+        speed_ups = ["Speed-up", f"Speed-up, under {QUICK_GUROBI_S} s"]
+        headings = ["Slots", "Count", "Cost over Gurobi's", *speed_ups, "Cut short"]
+        print_table(headings, gurobi_rows(measured))
     with threadpool_limits(1):
-        with ProcessPoolExecutor(2, initializer=threadpool_limits, initargs=(1,)) as pool:
-            rows = pd.DataFrame(pool.map(compare, cases, others))
-        headings = [
-            "Slots",
-            "Back end",
-            "Solved",
-            "With all served",
-            "Mean cost",
-            "Worst cost",
-            "Time",
-        ]
-        print_table(headings, quality(rows))
-        if "gurobi" in rows:
-            headings = [
-                "Slots",
-                "Count",
-                "Cost over Gurobi's",
-                "Speed-up",
-                "Speed-up, under 10 s",
-                "Cut short",
-            ]
-            print_table(headings, against_gurobi(rows))
-        print_table(
-            ["Effort", "Mean cost", "Worst cost", "Time"],
-            efforts([c for c in cases if c[0] == "stored"]),
-        )
-    times_s = rows.groupby("kind")["native_s"]
+        print_table(["Effort", *costs], effort_rows(stored))
+
+    times_s = measured.groupby("kind")["native_s"]
     ratio = times_s.max()["large"] / times_s.agg(gmean)["stored"]
     print(f"\nThe slower large slot takes as long as {ratio:.0f} of the paper's size.")
-    print((rows[rows["kind"] == "drawn"]["native"] > 1.05).sum(), "drawn slots are over 1.05.")
+    drawn_ratios = measured[measured["kind"] == "drawn"]["native"]
+    print(f"{(drawn_ratios > HIGH_COST_RATIO).sum()} drawn slots are over {HIGH_COST_RATIO}.")
 
 
 if __name__ == "__main__":

@@ -6,19 +6,26 @@ import numpy as np
 
 import simstn
 
+POWER_LIMIT_W = 1e4  # A slot that needs more counts as infeasible.
+
 
 class Family(NamedTuple):
+    """The sizes and the SINR target that the slots of a family share."""
+
     antennas: int
     groups: int
     users: int  # in each group
     target_db: float
 
     def __str__(self) -> str:
+        """Return the family's name in the tables."""
         return f"{self.antennas}, {self.groups} x {self.users}, {self.target_db:g} dB"
 
     def draw(self, seed: int) -> simstn.SlotProblem:
-        shape = self.groups * self.users, self.antennas, 2
-        channel = np.random.default_rng([seed, *shape]).normal(0, 0.5**0.5, shape).view(complex)
+        """Return a slot of this family, whose channels have unit variance."""
+        shape = (self.groups * self.users, self.antennas, 2)
+        rng = np.random.default_rng([seed, *shape])
+        channel = rng.normal(0, 0.5**0.5, shape).view(complex)
         return simstn.SlotProblem(
             channel=channel[..., 0],
             noise_w=1.0,
@@ -29,8 +36,8 @@ class Family(NamedTuple):
             sinr_target=np.full(self.groups, 10 ** (self.target_db / 10)),
             rate_mbps=np.ones(self.groups),
             cached=np.ones((self.groups, 1), dtype=bool),
-            ap_power_w=np.full(1, 1e4),
-            node_power_w=np.full(1, 1e4),
+            ap_power_w=np.full(1, POWER_LIMIT_W),
+            node_power_w=np.full(1, POWER_LIMIT_W),
             node_backhaul_mbps=np.zeros(1),
             rho=0.0,
         )

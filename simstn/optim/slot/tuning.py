@@ -200,7 +200,7 @@ class Tuning(NamedTuple):
     # third number of users it gets fewer, as each sweep takes longer.
     sweeps_per_perturbation: int = 300
     spare_perturbations: int = 3
-    full_sweeps_users: int = 20
+    full_sweeps_users: int = 17
 
     # Raising rho. A "stream share" is the cost of one stream, divided by the slot's power.
 
