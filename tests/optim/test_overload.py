@@ -54,7 +54,7 @@ def test_a_user_who_needs_a_million_times_the_power_of_the_others_is_still_serve
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_start_that_leaves_users_out_does_not_end_worse(seed):
+def test_a_search_from_its_own_answer_keeps_the_choice_of_users(seed):
     problem = busy_slot(seed)
     first = simstn.solve_slot(problem)
     assert not first.served.all()

@@ -117,7 +117,8 @@ def solve_slot(
         effort: How long the native solver searches, from 0 to 1000. At 0 it stops at the first
             local optimum. The other back ends ignore it.
         start: Complex array (groups, antennas) of weights to start from, in sqrt(W). They need not
-            be feasible.
+            be feasible. The native solver takes over their clusters and phases, and solves the
+            beamformers again. So it may end slightly worse than a start that was very good.
         clusters: Boolean array (groups, APs). Only the APs that are marked may send to each group.
             By default, all may.
         time_limit_s: The time limit for Gurobi, in seconds. At the limit, it returns its best
@@ -167,7 +168,7 @@ def solve_slot(
     beamformers = reduced.expand(result.weights)
 
     if method != "native" and reduced_start is not None and len(reduced.users):
-        # These two begin with every AP sending, and may end in a worse optimum than their start.
+        # These two begin with every AP sending, and may end far worse than their start.
         feasible_start = reduced.expand(control_power(reduced, reduced_start))
         if score(problem, feasible_start).rank < score(problem, beamformers).rank:
             beamformers = feasible_start

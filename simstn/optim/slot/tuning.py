@@ -6,10 +6,9 @@ switches the heuristics off one at a time, and measures what each is worth.
 
 The record is `Tuning`. The constants that compiled code needs are in its field `kernels`, which is
 passed as an argument, so a new value needs no compilation. Keep each field's type, because the
-compiled code accepts no other. To try a value, give `NativeSolver` the record
-`DEFAULT_TUNING.updated(perturbations=5)`.
+compiled code accepts no other. The manual's page on the native solver shows how to try a value.
 
-The words are those of the manual's page on the native solver.
+The words are those of that page.
 """
 
 from typing import Any, NamedTuple
@@ -196,10 +195,11 @@ class Tuning(NamedTuple):
     # So do slots of more users than this, in the first round.
     full_search_users: int = 24
     # A pass is cut short after this many sweeps for each perturbation, which is several times the
-    # usual number. It has the sweeps of the second number of perturbations to spare. Beyond the
-    # third number of users it gets fewer, as each sweep takes longer.
+    # usual number.
     sweeps_per_perturbation: int = 300
+    # That limit is reckoned as if the pass had this many more perturbations.
     spare_perturbations: int = 3
+    # Above this many users, the limit falls with the square of the users, as sweeps take longer.
     full_sweeps_users: int = 17
 
     # Raising rho. A "stream share" is the cost of one stream, divided by the slot's power.
@@ -223,7 +223,7 @@ class Tuning(NamedTuple):
     least_worth_factor: float = 4.0
     # The worth rises by this factor at each step.
     worth_factor: float = 4.0
-    # In place of a worth above this many times the slot's power comes the last and decisive one.
+    # Once it passes this many times the slot's power, it jumps to the problem's power ceiling.
     last_worth_share: float = 10.0
     # Meanwhile, rho is lowered until a stream costs at most this share of a user's worth.
     stream_worth_share: float = 0.03

@@ -39,7 +39,8 @@ def choose_members(
     chosen = 0
     for turn in range(count):
         cheapest = NO_USER
-        least_rise_w = worth_w * (count - turn)  # Even all the others could not pay for more.
+        # A rise above the worth of all remaining users could never pay.
+        least_rise_w = worth_w * (count - turn)
         for member in range(count):
             rise_w = multicast.needed[member] ** 2 - squared_magnitude(multicast.amplitude[member])
             rise_w *= moves.member_discount[member]

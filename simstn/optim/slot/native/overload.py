@@ -2,8 +2,8 @@
 
 Each user is given a *worth* M in watts, and the descent minimises the cost plus M for each user who
 is left out. So admitting a user is a move like any other (see `members.py`). A low worth admits
-only the users who need little power and backhaul. The worth is then raised in steps, until a user
-is worth more than all the power that there is.
+only the users who need little power and backhaul. The worth is then raised in steps, up to the
+problem's power ceiling. At that worth, no saving of power outweighs one more user.
 """
 
 import numpy as np
@@ -98,7 +98,10 @@ def _replace_contents(solver: NativeSolver, rng: np.random.Generator) -> None:
 
 
 def _restart(solver: NativeSolver, rng: np.random.Generator) -> None:
-    """Start again with random users, one more than the best serves, each from a random good AP."""
+    """Start again with a random choice of users, which is one larger than the best so far.
+
+    Each user's cluster starts with a random AP that the user hears fairly well.
+    """
     tuning = solver.tuning
     problem = solver.problem
     noise = rng.lognormal(0, tuning.restart_gain_noise, problem.gain.shape)

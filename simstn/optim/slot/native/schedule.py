@@ -8,8 +8,8 @@ The first unit of effort takes a slot through these stages:
 4. Make a pass at the problem's own rho.
 5. Search the phases (`phases.py`).
 
-Each further unit repeats stages 2, 4 and 5 with other random numbers. A large network goes through
-the stages one tile at a time.
+Each further unit repeats the exchanges of stage 2, and stages 4 and 5, with other random numbers. A
+large network goes through the stages one tile at a time.
 """
 
 import math
@@ -109,7 +109,8 @@ def _descend_at_low_rho(solver: NativeSolver, style: DescentStyle) -> float:
     """Make the state feasible, and descend if it then serves everyone. Return the rho of that.
 
     At a high rho, a descent would strip each cluster as soon as it could. The other contents would
-    then have no room left to shrink theirs. A start is taken to have been found in this way.
+    then have no room left to shrink theirs. A start has good clusters already, so it gets the
+    problem's own rho at once.
     """
     tuning = solver.tuning
     solver.make_feasible()

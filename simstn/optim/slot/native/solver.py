@@ -226,7 +226,9 @@ class NativeSolver:
         self._moves = self._moves._replace(style=style, user_worth_w=float(user_worth_w))
         self._moves.estimated_at[:] = arrays.STALE
         self._moves.tried_key[:] = arrays.NO_KEY
-        self._states.base.admitted[:] = -1  # There is no base yet, so no state may equal it.
+        # A descent gives up on reaching `States.base`, the local optimum that was last perturbed.
+        # There is none yet, so we fill it with a value that no state has.
+        self._states.base.admitted[:] = -1
 
     def _run(self, job: Job) -> float:
         arguments = (self._radio, self._backhaul, self._states, self._space, self._moves, job)
