@@ -32,6 +32,7 @@ NEVER = 10**9  # a threshold that no slot reaches
 SWITCHES: dict[str, dict[str, Any]] = {
     "Perturbations": {"perturbations": 0},
     "Those that drop an AP": {"drop_ap_share": 0.0},
+    "More of them if crowded": {"crowded_node_share": 1.0},
     "Accepting worse optima": {"acceptance_factor": 1.0},
     "Allowing for the reaction": {
         name: getattr(DEFAULT_TUNING, name)._replace(anticipates_reaction=False)

@@ -200,7 +200,10 @@ class Tuning(NamedTuple):
     # That limit is reckoned as if the pass had this many more perturbations.
     spare_perturbations: int = 3
     # Above this many users, the limit falls with the square of the users, as sweeps take longer.
-    full_sweeps_users: int = 17
+    full_sweeps_users: int = 15
+    # A slot is crowded if more than this share of its nodes have no room for another stream. It
+    # then has many local optima, so neither its perturbations nor its sweeps fall with the users.
+    crowded_node_share: float = 0.7
 
     # Raising rho. A "stream share" is the cost of one stream, divided by the slot's power.
 

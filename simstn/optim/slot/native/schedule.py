@@ -51,7 +51,6 @@ def _first_round(solver: NativeSolver, effort: float) -> DescentStyle:
     tuning = solver.tuning
     is_quick = effort < tuning.full_descent_effort
     style = tuning.quick_descent if solver.has_many_aps and is_quick else tuning.full_descent
-    perturbations = 0 if style.makes_sure_drops else _perturbations(solver, effort, 0)
 
     rho = _descend_at_low_rho(solver, style)
     if not solver.serves_everyone:
@@ -59,9 +58,12 @@ def _first_round(solver: NativeSolver, effort: float) -> DescentStyle:
         if not is_quick:
             overload.exchange_users(solver, effort, round_number=0)
         solver.restore_best()
+
+    perturbations = 0
     if not solver.serves_everyone:  # With the backhaul full, a perturbation can seldom be repaired.
         style = tuning.short_descent
-        perturbations = 0
+    elif not is_quick or not solver.has_many_aps:
+        perturbations = _perturbations(solver, effort, 0)
 
     if _backhaul_dominates(solver):
         _raise_rho(solver, rho, math.inf, style, perturbations)
@@ -92,6 +94,8 @@ def _perturbations(solver: NativeSolver, effort: float, round_number: int) -> in
     if round_number > 0:
         return round(effort * math.ceil(tuning.perturbations * size_share))
     user_share = min(1.0, tuning.full_search_users / len(problem.users))
+    if solver.is_crowded:
+        user_share = 1.0
     return int(effort * round(tuning.perturbations * user_share * size_share**2))
 
 

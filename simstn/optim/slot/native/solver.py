@@ -103,10 +103,13 @@ class NativeSolver:
     def make_pass(self, rho: float, style: DescentStyle, perturbations: int) -> None:
         """Descend, perturb the result so many times, and leave in `state` the best for this rho."""
         tuning = self.tuning
-        sweeps = tuning.sweeps_per_perturbation * (perturbations + tuning.spare_perturbations)
-        share = min(1.0, tuning.full_sweeps_users / len(self.problem.users)) ** 2
+        sweeps = float(
+            tuning.sweeps_per_perturbation * (perturbations + tuning.spare_perturbations)
+        )
+        if not self.is_crowded:
+            sweeps *= min(1.0, tuning.full_sweeps_users / len(self.problem.users)) ** 2
         self._prepare_descent(rho, style, 0.0)
-        if self._run(Job(Task.PASS.value, perturbations, sweeps * share)) < math.inf:
+        if self._run(Job(Task.PASS.value, perturbations, sweeps)) < math.inf:
             self.state.memory[:] = self._states.best.memory
             self.keep_if_best()
         else:
@@ -129,8 +132,7 @@ class NativeSolver:
     def keep_if_best(self) -> None:
         """Remember the solved `state` if it keeps the backhaul limits, and has the best rank."""
         problem = self.problem
-        load_mbps = problem.node_aps @ (self.state.cluster * problem.charge_mbps).sum(axis=0)
-        if (load_mbps > self._backhaul.limit_mbps).any():
+        if (self._load_mbps > self._backhaul.limit_mbps).any():
             return
         billed_mbps = float(np.vdot(self.state.cluster, problem.billed_mbps))
         rank = (-self.served, self.power_w + problem.finite_rho * billed_mbps)
@@ -170,6 +172,13 @@ class NativeSolver:
         return 0 < self.served < len(self.state.admitted)
 
     @property
+    def is_crowded(self) -> bool:
+        """Whether many nodes of `state` have no backhaul left for another stream."""
+        load_mbps = self._load_mbps
+        is_full = load_mbps + self.problem.charge_mbps.max() > self._backhaul.limit_mbps
+        return bool(np.mean(is_full & (load_mbps > 0)) > self.tuning.crowded_node_share)
+
+    @property
     def has_many_aps(self) -> bool:
         """Whether there are so many APs that estimating every move would be slow."""
         return len(self.problem.ap_node) > self.tuning.kernels.few_aps
@@ -188,6 +197,12 @@ class NativeSolver:
     def sweeps(self) -> int:
         """The number of sweeps so far, which is the measure of work."""
         return int(self._space.power_control.sweeps[0])
+
+    @property
+    def _load_mbps(self) -> Floats:
+        """Each node's backhaul in `state`."""
+        problem = self.problem
+        return problem.node_aps @ (self.state.cluster * problem.charge_mbps).sum(axis=0)
 
     # Starting points
 
