@@ -42,7 +42,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "Paired moves": {"pairs_moves": False},
     "The quick descent": {"quick_descent": DEFAULT_TUNING.full_descent},
     "Skipping groups in a sweep": {"skip_share": 0.0},
-    "Raising rho in steps": {"first_stream_share": np.inf},
+    "Raising rho in steps": {"first_stream_share": np.inf, "quick_first_stream_share": np.inf},
     "Raising the worth in steps": {"least_worth_factor": NEVER},
     "Exchanges": {"exchanges": 0},
     "Those that restart": {"exchanges_per_restart": NEVER},

@@ -210,6 +210,8 @@ class Tuning(NamedTuple):
     # The search begins at this stream share, and raises rho by the factor at each step.
     first_stream_share: float = 0.15
     rho_factor: float = 2.5
+    # Below `full_descent_effort`, it begins here instead.
+    quick_first_stream_share: float = 1.0
     # From this stream share on, each step makes a pass, and not only a descent.
     perturbed_stream_share: float = 1.0
     # From this one on, backhaul dominates the cost, and a still higher rho changes little.

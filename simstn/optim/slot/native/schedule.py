@@ -52,7 +52,7 @@ def _first_round(solver: NativeSolver, effort: float) -> DescentStyle:
     is_quick = effort < tuning.full_descent_effort
     style = tuning.quick_descent if solver.has_many_aps and is_quick else tuning.full_descent
 
-    rho = _descend_at_low_rho(solver, style)
+    rho = _descend_at_low_rho(solver, is_quick)
     if not solver.serves_everyone:
         rho = overload.choose_users(solver, is_quick)
         if not is_quick:
@@ -93,9 +93,7 @@ def _perturbations(solver: NativeSolver, effort: float, round_number: int) -> in
     size_share = min(1.0, tuning.full_search_size / problem.channel.size)
     if round_number > 0:
         return round(effort * math.ceil(tuning.perturbations * size_share))
-    user_share = min(1.0, tuning.full_search_users / len(problem.users))
-    if solver.is_crowded:
-        user_share = 1.0
+    user_share = solver.share_for_users(tuning.full_search_users)
     return int(effort * round(tuning.perturbations * user_share * size_share**2))
 
 
@@ -109,7 +107,7 @@ def _pass_from_best(solver: NativeSolver, style: DescentStyle, perturbations: in
 # Raising rho
 
 
-def _descend_at_low_rho(solver: NativeSolver, style: DescentStyle) -> float:
+def _descend_at_low_rho(solver: NativeSolver, is_quick: bool) -> float:
     """Make the state feasible, and descend if it then serves everyone. Return the rho of that.
 
     At a high rho, a descent would strip each cluster as soon as it could. The other contents would
@@ -120,11 +118,13 @@ def _descend_at_low_rho(solver: NativeSolver, style: DescentStyle) -> float:
     solver.make_feasible()
     rho = solver.problem.finite_rho
     if not solver.has_start:
-        rho = min(rho, tuning.first_stream_share * solver.power_w / solver.stream_mbps)
-    if solver.serves_everyone and solver.has_many_aps and style != tuning.quick_descent:
-        solver.descend(rho, tuning.quick_descent)
-    if solver.serves_everyone:
-        solver.descend(rho, style)
+        share = tuning.quick_first_stream_share if is_quick else tuning.first_stream_share
+        rho = min(rho, share * solver.power_w / solver.stream_mbps)
+
+    # If this is a solution within all limits, the pass at the same rho can do the whole descent.
+    pass_suffices = solver.best_served == solver.served and rho == solver.problem.finite_rho
+    if solver.serves_everyone and not (is_quick and pass_suffices):
+        solver.descend(rho, tuning.quick_descent if solver.has_many_aps else tuning.full_descent)
     return rho
 
 

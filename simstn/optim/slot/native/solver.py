@@ -8,6 +8,7 @@ Solutions are compared by their *rank*, which is (-users served, cost). A lower 
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -103,13 +104,10 @@ class NativeSolver:
     def make_pass(self, rho: float, style: DescentStyle, perturbations: int) -> None:
         """Descend, perturb the result so many times, and leave in `state` the best for this rho."""
         tuning = self.tuning
-        sweeps = float(
-            tuning.sweeps_per_perturbation * (perturbations + tuning.spare_perturbations)
-        )
-        if not self.is_crowded:
-            sweeps *= min(1.0, tuning.full_sweeps_users / len(self.problem.users)) ** 2
+        sweeps = tuning.sweeps_per_perturbation * (perturbations + tuning.spare_perturbations)
+        sweeps_share = self.share_for_users(tuning.full_sweeps_users) ** 2
         self._prepare_descent(rho, style, 0.0)
-        if self._run(Job(Task.PASS.value, perturbations, sweeps)) < math.inf:
+        if self._run(Job(Task.PASS.value, perturbations, sweeps * sweeps_share)) < math.inf:
             self.state.memory[:] = self._states.best.memory
             self.keep_if_best()
         else:
@@ -132,11 +130,9 @@ class NativeSolver:
     def keep_if_best(self) -> None:
         """Remember the solved `state` if it keeps the backhaul limits, and has the best rank."""
         problem = self.problem
-        if (self._load_mbps > self._backhaul.limit_mbps).any():
-            return
         billed_mbps = float(np.vdot(self.state.cluster, problem.billed_mbps))
         rank = (-self.served, self.power_w + problem.finite_rho * billed_mbps)
-        if rank < self._best_rank:
+        if rank < self._best_rank and (self._load_mbps <= self._backhaul.limit_mbps).all():
             self._best_memory[:] = self.state.memory
             self._best_rank = rank
 
@@ -145,6 +141,19 @@ class NativeSolver:
         self.state.memory[:] = self._best_memory
 
     # What a search goes by
+
+    def share_for_users(self, full_users: int) -> float:
+        """Return `full_users` over the number of users, at most 1, by which to shorten a pass.
+
+        A *crowded* state gets 1. In it, most nodes have no backhaul left for another stream.
+        """
+        users = len(self.problem.users)
+        if users <= full_users:
+            return 1.0
+        load_mbps = self._load_mbps
+        is_full = load_mbps + self.problem.charge_mbps.max() > self._backhaul.limit_mbps
+        is_crowded = np.mean(is_full & (load_mbps > 0)) > self.tuning.crowded_node_share
+        return 1.0 if is_crowded else full_users / users
 
     @property
     def best_served(self) -> int:
@@ -172,13 +181,6 @@ class NativeSolver:
         return 0 < self.served < len(self.state.admitted)
 
     @property
-    def is_crowded(self) -> bool:
-        """Whether many nodes of `state` have no backhaul left for another stream."""
-        load_mbps = self._load_mbps
-        is_full = load_mbps + self.problem.charge_mbps.max() > self._backhaul.limit_mbps
-        return bool(np.mean(is_full & (load_mbps > 0)) > self.tuning.crowded_node_share)
-
-    @property
     def has_many_aps(self) -> bool:
         """Whether there are so many APs that estimating every move would be slow."""
         return len(self.problem.ap_node) > self.tuning.kernels.few_aps
@@ -188,7 +190,7 @@ class NativeSolver:
         """The transmit power of `state`."""
         return float(np.vdot(self.state.weights, self.state.weights).real)
 
-    @property
+    @cached_property
     def stream_mbps(self) -> float:
         """The most backhaul that one stream is billed for."""
         return max(float(self.problem.billed_mbps.max()), _TINY_RATE_MBPS)
@@ -236,8 +238,9 @@ class NativeSolver:
         """Set the costs, and forget what was estimated and tried under others."""
         problem = self.problem
         self._backhaul.cost_w[:] = rho * problem.billed_mbps
-        penalty = arrays.overload_penalty(problem, self.tuning, user_worth_w)
-        self._backhaul = self._backhaul._replace(overload_penalty=penalty)
+        if user_worth_w != self._moves.user_worth_w:
+            penalty = arrays.overload_penalty(problem, self.tuning, user_worth_w)
+            self._backhaul = self._backhaul._replace(overload_penalty=penalty)
         self._moves = self._moves._replace(style=style, user_worth_w=float(user_worth_w))
         self._moves.estimated_at[:] = arrays.STALE
         self._moves.tried_key[:] = arrays.NO_KEY
