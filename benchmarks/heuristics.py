@@ -77,10 +77,11 @@ def small_overloaded(seed: int) -> simstn.SlotProblem:
 def families(count: int) -> dict[str, list[simstn.SlotProblem]]:
     """Return the slots of each family. The drawn families have about `count` seeds."""
     seeds = range(FIRST_SEED, FIRST_SEED + count)
-    many_seeds = range(FIRST_SEED, FIRST_SEED + 5 * count)
+    many_seeds = range(FIRST_SEED, FIRST_SEED + 3 * count)
     stored = sorted((ROOT / "benchmarks" / "slots").glob("*.json"))
     large = [path for path in stored if path.name.startswith(("medium", "large"))]
     busy = {"users.town": 33, "content.items": 50}
+    full = {"users.town": 117}
     two_tiles = {"users.town": 196, "base_stations.count": 28, "users.town_radius_km": 2.2}
     dense_city = simstn.Scenario.load(ROOT / "models" / "dense_city.toml")
     return {
@@ -88,7 +89,8 @@ def families(count: int) -> dict[str, list[simstn.SlotProblem]]:
         "40 and 120 users": [simstn.SlotProblem.load(path) for path in large],
         "Textbook": [family.draw(seed) for family in FAMILIES for seed in seeds],
         "Many contents": [last_slot(simstn.Scenario(), busy | {"seed": seed}) for seed in seeds],
-        "Overloaded": [overloaded(seed) for seed in seeds],
+        "Overloaded": [overloaded(seed) for seed in many_seeds],
+        "Far overloaded": [last_slot(simstn.Scenario(), full | {"seed": seed}) for seed in seeds],
         "Small and overloaded": [small_overloaded(seed) for seed in many_seeds],
         "High rho": [last_slot(city(60), {"seed": seed}).updated(rho=100) for seed in seeds],
         "Tiled": [last_slot(dense_city, two_tiles | {"seed": seed}) for seed in seeds[::3]],
