@@ -46,6 +46,7 @@ def solutions():
         "many APs": random_slot(0, users=4, groups=2, aps=9, antennas=1, rho=0.05),
     }
     found = {name: simstn.solve_slot(problem) for name, problem in problems.items()}
+    found["quick descent"] = simstn.solve_slot(problems["many APs"].updated(rho=1.0), effort=0)
     # Tiles of the real size, with over a hundred users, would take too long interpreted.
     small_tiles = DEFAULT_TUNING._replace(tile_max_users=2, tile_min_aps=2)
     with mock.patch("simstn.optim.slot.native.solver.DEFAULT_TUNING", small_tiles):
