@@ -186,6 +186,8 @@ class Network:
             peer_price=self.peer_price,
             neighbours=neighbours,
             nearby=self.cached(nearby) if any(nearby) else None,
+            ap_circuit_power_w=None,
+            ap_amplifier_efficiency=None,
         )
 
 

@@ -35,13 +35,16 @@ class Score:
         power_w: the transmit power of all APs together.
         backhaul_mbps: the total rate of the streams that nodes must fetch, from the origin or from
             their neighbours.
-        cost: `power_w + rho * backhaul_mbps`, or only `backhaul_mbps` if rho is infinite. In both
-            cases, the part that comes from neighbours is multiplied by the problem's `peer_price`.
+        cost: `consumed_w + rho * backhaul_mbps`, or only `backhaul_mbps` if rho is infinite. In
+            both cases, the part from neighbours is multiplied by the problem's `peer_price`.
         pairs_sent: the number of pairs (content, AP) in which the AP sends the content.
         pairs_cached: the number of those pairs in which the AP's node has the content in its cache.
         violations: one phrase for each power or backhaul limit that is broken.
         peer_mbps: the part of `backhaul_mbps` that comes from neighbours' caches.
         ap_power_w: (APs,) the transmit power of each AP.
+        consumed_w: the power that the APs consume. Each AP that sends consumes its transmit power
+            divided by its amplifier efficiency, plus its circuit power. By default this equals
+            `power_w`.
 
     Example:
         Compare zero forcing with sending nothing. Silence costs less, but it serves nobody, and so
@@ -72,19 +75,24 @@ class Score:
     violations: tuple[str, ...]
     peer_mbps: float = field(default=0.0, kw_only=True)
     ap_power_w: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True, repr=False)
+    consumed_w: float = field(default=math.nan, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.consumed_w):  # It was not given.
+            vars(self)["consumed_w"] = self.power_w  # The class is frozen.
 
     @property
     def rank(self) -> tuple[int, int, float, float]:
         """A key by which to sort scores, so that the best comes first.
 
         The best breaks the fewest limits. Among equals, it serves the most users, then has the
-        lowest cost, and then uses the least power.
+        lowest cost, and then consumes the least power.
         """
         return (
             len(self.violations),
             -int(np.count_nonzero(self.served)),
             round(self.cost, _RANK_DECIMALS),
-            self.power_w,
+            self.consumed_w,
         )
 
 
@@ -110,7 +118,12 @@ def score(problem: SlotProblem, beamformers: Complexes) -> Score:
         power    = sum over all groups g of |w_g|^2                                     (11)
         backhaul = sum of R_f over the pairs (content f, AP a) in which
                    a sends f, and the node of a has not cached f                        (13)
-        cost     = power + rho * backhaul                                               (14)
+        cost     = consumed + rho * backhaul                                            (14)
+
+    In the paper, the consumed power is the transmit power. If the problem gives the APs an
+    amplifier efficiency or a circuit power, it is::
+
+        consumed = sum over the APs a that send of (power_a / efficiency_a + circuit power_a)
 
     An AP sends to a group if any of its weights for that group is not exactly zero. So set the
     weights of unused APs to 0: even a tiny weight is charged the whole backhaul of the content.
@@ -152,11 +165,12 @@ def score(problem: SlotProblem, beamformers: Complexes) -> Score:
     ap_power_w: Any = np.bincount(problem.antenna_ap, antenna_power_w, len(problem.ap_node))
     node_power_w = np.bincount(problem.ap_node, ap_power_w, len(problem.node_power_w))
     power_w = sum(node_power_w.tolist(), 0.0)
+    consumed_w = power_w + _overhead_w(problem, ap_power_w, clusters)
 
     if math.isinf(problem.rho):
         cost = backhaul.charged_mbps
     else:
-        cost = power_w + problem.rho * backhaul.charged_mbps
+        cost = consumed_w + problem.rho * backhaul.charged_mbps
     violations = (
         *_broken_limits("AP", ap_power_w, problem.ap_power_w, "W", "power"),
         *_broken_limits("node", node_power_w, problem.node_power_w, "W", "power"),
@@ -176,7 +190,18 @@ def score(problem: SlotProblem, beamformers: Complexes) -> Score:
         violations=violations,
         peer_mbps=backhaul.peer_mbps,
         ap_power_w=ap_power_w,
+        consumed_w=consumed_w,
     )
+
+
+def _overhead_w(problem: SlotProblem, ap_power_w: Floats, clusters: Bools) -> float:
+    """Return the power that the APs consume and do not transmit."""
+    overhead_w = 0.0
+    if problem.ap_amplifier_efficiency is not None:
+        overhead_w += float(ap_power_w @ (1 / problem.ap_amplifier_efficiency - 1))
+    if problem.ap_circuit_power_w is not None:
+        overhead_w += float(problem.ap_circuit_power_w @ clusters.any(axis=0))
+    return overhead_w
 
 
 def _sinr(problem: SlotProblem, beamformers: Complexes) -> Floats:

@@ -23,7 +23,7 @@ class SlotProblem:
 
     The task is to choose the weights w_g of each group g::
 
-        minimise    power + rho * backhaul
+        minimise    consumed power + rho * backhaul
         subject to  each user's SINR >= the target of its group's content
                     the power of each AP and of each node <= its limit
                     the backhaul of each node <= its limit
@@ -56,6 +56,10 @@ class SlotProblem:
         nearby: bool (contents, nodes), true where the node can fetch the content from a neighbour
             that `neighbours` does not cover, such as a satellite that no longer serves. None means
             that there is no such content.
+        ap_circuit_power_w: (APs,) the power that each AP consumes whenever it sends, besides that
+            of its amplifiers. None means 0 for all.
+        ap_amplifier_efficiency: (APs,) each AP's transmit power divided by the power that its
+            amplifiers consume, above 0 and at most 1. None means 1 for all.
 
     Raises:
         InputError: the shapes disagree, an index is out of range, or a value is not allowed.
@@ -105,6 +109,8 @@ class SlotProblem:
     peer_price: float = dataclasses.field(default=1.0, kw_only=True)
     neighbours: Bools | None = dataclasses.field(default=None, kw_only=True)
     nearby: Bools | None = dataclasses.field(default=None, kw_only=True)
+    ap_circuit_power_w: Floats | None = dataclasses.field(default=None, kw_only=True)
+    ap_amplifier_efficiency: Floats | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         # The class is frozen, so the converted values go straight into the object's dictionary.
@@ -162,7 +168,8 @@ class SlotProblem:
 
         The file has one key for each attribute, but the channel is split into `channel_re` and
         `channel_im`. Infinity is written as "inf". The three attributes about neighbours are left
-        out if both `neighbours` and `nearby` are None.
+        out if both `neighbours` and `nearby` are None. The two about consumed power are each left
+        out if they are None.
 
         Args:
             path: the file to write.

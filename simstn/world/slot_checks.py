@@ -37,6 +37,8 @@ _ARRAY_FORMS = {
     "cached": _ArrayForm(np.bool_, ("contents", "nodes")),
     "neighbours": _ArrayForm(np.bool_, ("nodes", "nodes"), may_be_none=True),
     "nearby": _ArrayForm(np.bool_, ("contents", "nodes"), may_be_none=True),
+    "ap_circuit_power_w": _ArrayForm(np.float64, ("APs",), may_be_none=True),
+    "ap_amplifier_efficiency": _ArrayForm(np.float64, ("APs",), may_be_none=True),
 }
 _BOOLEAN_ARRAYS = {name for name, form in _ARRAY_FORMS.items() if form.dtype is np.bool_}
 _SCALARS = ("noise_w", "rho", "peer_price")
@@ -172,3 +174,11 @@ def _check_values(fields: dict[str, Any]) -> None:
 
     if not 0 <= fields["peer_price"] <= 1:
         raise InputError("peer_price must be from 0 to 1.")
+
+    circuit_w = fields["ap_circuit_power_w"]
+    if circuit_w is not None and not ((circuit_w >= 0) & (circuit_w < math.inf)).all():
+        raise InputError("ap_circuit_power_w must be finite and at least 0.")
+
+    efficiency = fields["ap_amplifier_efficiency"]
+    if efficiency is not None and not ((efficiency > 0) & (efficiency <= 1)).all():
+        raise InputError("ap_amplifier_efficiency must be above 0 and at most 1.")

@@ -34,8 +34,10 @@ _PLAIN_KEYS = (
     "rho",
 )
 _NEIGHBOUR_KEYS = ("peer_price", "neighbours", "nearby")  # These may be left out.
+_ENERGY_KEYS = ("ap_circuit_power_w", "ap_amplifier_efficiency")  # So may these.
+_FIELD_KEYS = (*_PLAIN_KEYS, *_NEIGHBOUR_KEYS, *_ENERGY_KEYS)
 _REQUIRED_KEYS = ("channel_re", "channel_im", *_PLAIN_KEYS)
-_ALLOWED_KEYS = {*_REQUIRED_KEYS, *_NEIGHBOUR_KEYS, "reference"}  # The last is ignored.
+_ALLOWED_KEYS = {*_REQUIRED_KEYS, *_FIELD_KEYS, "reference"}  # The last is ignored.
 
 
 def write_slot_file(
@@ -46,6 +48,7 @@ def write_slot_file(
     arrays |= {key: fields[key] for key in _PLAIN_KEYS}
     if fields["neighbours"] is not None or fields["nearby"] is not None:
         arrays |= {key: fields[key] for key in _NEIGHBOUR_KEYS}
+    arrays |= {key: fields[key] for key in _ENERGY_KEYS if fields[key] is not None}
     text = json.dumps({key: np.asarray(array).tolist() for key, array in arrays.items()})
     text = text.replace("Infinity", '"inf"')
     try:
@@ -83,7 +86,7 @@ def fields_from_json(document: object) -> dict[str, Any]:
     if missing:
         raise InputError(f"add the missing keys: {', '.join(missing)}.")
 
-    fields = {key: document[key] for key in (*_PLAIN_KEYS, *_NEIGHBOUR_KEYS) if key in document}
+    fields = {key: document[key] for key in _FIELD_KEYS if key in document}
     fields["channel"] = _channel_from_json(document)
     return fields
 

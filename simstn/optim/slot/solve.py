@@ -46,9 +46,10 @@ class SlotSolution(Score):
         clusters: Boolean array (groups, APs), true where the AP sends to the group.
         power_w: The transmit power of all APs together, in W.
         ap_power_w: Array (APs,) of each AP's transmit power, in W.
+        consumed_w: The power that the APs consume, in W, with amplifier losses and circuits.
         backhaul_mbps: The total rate of the streams that the nodes must fetch, in Mbit/s.
         peer_mbps: The part of `backhaul_mbps` that comes from neighbours' caches, in Mbit/s.
-        cost: Power plus rho times backhaul, or the backhaul alone if rho is infinite. The part
+        cost: `consumed_w` plus rho times backhaul, or the backhaul alone if rho is infinite.
             `peer_mbps` counts at the problem's `peer_price`.
         pairs_sent: The number of (content, AP) pairs that are sent.
         pairs_cached: How many of those pairs come from the cache of the AP's node.
