@@ -19,6 +19,8 @@ from .policies.plan import DeliveryPlan as DeliveryPlan
 from .policies.protocols import CachePolicy as CachePolicy
 from .policies.protocols import DeliveryPolicy as DeliveryPolicy
 from .policies.protocols import EvictionRule as EvictionRule
+from .policies.selection import SelectionPolicy as SelectionPolicy
+from .policies.selection import SelectionView as SelectionView
 from .policies.steering import descend_beams as descend_beams
 from .policies.steering import steer_beams as steer_beams
 from .policies.views import CacheView as CacheView

@@ -33,7 +33,11 @@ BUILT_IN: dict[str, dict[str, str]] = {
     "terrestrial_channel": {
         "paper": "simstn.built_in.channels.paper:LogDistance",
         "uma": "simstn.built_in.channels.tr38901:UrbanMacro",
+        "umi": "simstn.built_in.channels.tr38901:UrbanMicro",
         "rma": "simstn.built_in.channels.tr38901:RuralMacro",
+        "air-to-ground": "simstn.built_in.channels.aerial:AirToGround",
+        "free-space": "simstn.built_in.channels.aerial:LineOfSight",
+        "3gpp": "simstn.built_in.channels.tr38811:NonTerrestrial",
     },
     "antenna": {
         "paper": "simstn.built_in.antennas:TaperedBeam",
@@ -45,6 +49,15 @@ BUILT_IN: dict[str, dict[str, str]] = {
         "lfu": "simstn.built_in.eviction:Lfu",
         "sieve": "simstn.built_in.eviction:Sieve",
     },
+    "selection": {
+        "highest": "simstn.built_in.selection:Highest",
+        "longest": "simstn.built_in.selection:Longest",
+        "sticky": "simstn.built_in.selection:Sticky",
+    },
+    "mobility": {
+        "random-waypoint": "simstn.built_in.mobility:RandomWaypoint",
+    },
+    "arrivals": {},  # "per-slot", "poisson" and "trace" are parts of the world, and no plug-ins.
 }
 """The `module:Class` for each name, in each group of `simstn.scenario.kinds`."""
 

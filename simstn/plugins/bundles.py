@@ -21,8 +21,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simstn.plugins import loader
-from simstn.scenario.kinds import KINDS, KINDS_BY_KEY
-from simstn.scenario.scenario import FILE_KEYS, Scenario, input_files, plug_in_file
+from simstn.scenario.kinds import kind_of_key, kinds_of
+from simstn.scenario.scenario import (
+    Scenario,
+    input_files,
+    is_file_key,
+    plug_in_file,
+    table_and_name,
+)
 from simstn.support.errors import InputError
 
 _MAX_FILE_GIB = 2  # A file is held in memory, and sent whole.
@@ -73,9 +79,9 @@ class BundleReader:
     def bundles_of(self, scenario: Scenario) -> dict[str, Bundle]:
         """Return a bundle for each key that names a data file or a plug-in that is not built in."""
         locations = {
-            key: str(path) for key, path in input_files(scenario).items() if key in FILE_KEYS
+            key: str(path) for key, path in input_files(scenario).items() if is_file_key(key)
         }
-        for kind in KINDS.values():
+        for kind in kinds_of(scenario).values():
             name = loader.chosen_name(kind.name, scenario)
             if name is None:
                 continue
@@ -104,14 +110,13 @@ def fingerprint(scenario: Scenario, bundles: dict[str, Bundle]) -> str:
     """
     settings = scenario.model_dump(exclude={"seed"})
     for key, bundle in bundles.items():
-        section, name = key.split(".")
+        section, name = table_and_name(settings, key)
         class_name = ""
-        if (
-            key in KINDS_BY_KEY
-        ):  # One file can hold several plug-ins, so the class's name counts too.
-            class_name = str(settings[section][name]).rpartition(":")[2]
-        settings[section][name] = bundle.digest + class_name
-    text = json.dumps([settings, simulator_digest()], sort_keys=True, default=str)
+        if kind_of_key(key):  # One file can hold several plug-ins, so the class's name counts too.
+            class_name = str(section[name]).rpartition(":")[2]
+        section[name] = bundle.digest + class_name
+    tier_order = list(scenario.tiers)  # Sorting the keys would lose it.
+    text = json.dumps([settings, tier_order, simulator_digest()], sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -135,7 +140,7 @@ def simulator_digest() -> str:
 
 def _read_bundle(key: str, location: str) -> Bundle:
     """Read the bundle for a data file's path, for `file.py:Class`, or for `module:Class`."""
-    if key in FILE_KEYS:
+    if is_file_key(key):
         path = Path(location)
         return Bundle(entry=path.name, files={path.name: _read_file(key, path)})
     plug_in = plug_in_file(location)

@@ -11,8 +11,8 @@
 A plug-in that is given from Python as a class starts at step 4, and an object is used as it is.
 Wherever a class is expected, any function that returns the object will also do.
 
-The argument `kind` is a name in `simstn.scenario.kinds.KINDS`, such as "cache", unless its type is
-`PlugInKind`.
+The argument `kind` is the name of a kind in `simstn.scenario.kinds`, such as "cache", unless its
+type is `PlugInKind`.
 """
 
 import copy
@@ -22,6 +22,7 @@ import inspect
 import json
 import types
 import warnings
+import zlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -29,8 +30,9 @@ from typing import Any
 from simstn.plugins import sources
 from simstn.plugins.built_in_names import BUILT_IN, SCHEMES
 from simstn.plugins.parameters import parameters_of
-from simstn.scenario.kinds import KINDS, PlugInKind
+from simstn.scenario.kinds import PlugInKind, kind_named, kinds_of
 from simstn.scenario.scenario import Scenario, plug_in_file, value_of
+from simstn.scenario.sections.demand import ARRIVAL_MODES
 from simstn.support.errors import InputError, SimstnWarning, suggest
 
 _ModulesByFile = dict[Path, types.ModuleType]
@@ -55,9 +57,19 @@ class LoadedPlugIn:
     def __str__(self) -> str:
         return f"{self.kind.noun} {self.name!r}"
 
+    def copy(self) -> "LoadedPlugIn":
+        """Return the plug-in with a deep copy of its object, for another node or tier."""
+        try:
+            return dataclasses.replace(self, instance=copy.deepcopy(self.instance))
+        except TypeError as error:
+            raise InputError(
+                f"The {self} is needed more than once, but cannot be copied ({error}). Let it "
+                "open its files when it is first called, and not when it is made."
+            ) from None
+
 
 def load(
-    scenario: Scenario, kinds: Iterable[str] = KINDS, given: Mapping[str, Any] | None = None
+    scenario: Scenario, kinds: Iterable[str] | None = None, given: Mapping[str, Any] | None = None
 ) -> dict[str, LoadedPlugIn]:
     """Build the plug-ins of a run.
 
@@ -72,16 +84,18 @@ def load(
     given = given or {}
     modules: _ModulesByFile = {}  # A file is run only once, however many plug-ins it holds.
     plug_ins = {}
-    for kind in kinds:
+    for kind in kinds_of(scenario) if kinds is None else kinds:
         name = chosen_name(kind, scenario)
         replacement = given.get(kind)
         if isinstance(replacement, type):
-            plug_ins[kind] = _from_class(KINDS[kind], replacement.__name__, replacement, scenario)
+            plug_ins[kind] = _from_class(
+                kind_named(kind), replacement.__name__, replacement, scenario
+            )
         elif replacement is not None:
-            plug_ins[kind] = _from_object(KINDS[kind], replacement, scenario)
+            plug_ins[kind] = _from_object(kind_named(kind), replacement, scenario)
         elif name is not None:
             plug_in_class = find_class(kind, name, modules)
-            plug_ins[kind] = _from_class(KINDS[kind], name, plug_in_class, scenario)
+            plug_ins[kind] = _from_class(kind_named(kind), name, plug_in_class, scenario)
     return plug_ins
 
 
@@ -94,13 +108,15 @@ def chosen_name(kind: str, scenario: Scenario) -> str | None:
     if scheme not in SCHEMES:
         advice = suggest(scheme, SCHEMES)
         raise InputError(f"control.scheme: there is no scheme {scheme!r}. {advice}")
-    name = value_of(scenario, KINDS[kind].key)
+    name = value_of(scenario, kind_named(kind).key)
+    if kind == "arrivals" and name in ARRIVAL_MODES:
+        return None
     return SCHEMES[scheme].get(kind) if name is None else name
 
 
 def is_built_in(kind: str, name: str) -> bool:
     """Return whether `name` is the short name of one of simstn's own plug-ins."""
-    return name in BUILT_IN[KINDS[kind].group]
+    return name in BUILT_IN[kind_named(kind).group]
 
 
 def registered(kind: str) -> dict[str, str]:
@@ -108,7 +124,7 @@ def registered(kind: str) -> dict[str, str]:
 
     A package registers a name with an entry point. It cannot replace a built-in name.
     """
-    group = KINDS[kind].group
+    group = kind_named(kind).group
     targets = dict(BUILT_IN[group])
     for entry_point in importlib.metadata.entry_points(group=f"simstn.{group}"):
         if entry_point.name in BUILT_IN[group]:
@@ -127,7 +143,7 @@ def target_of(kind: str, name: str) -> str:
     if ":" in name:
         return name
     if is_built_in(kind, name):  # This spares most runs the search through installed packages.
-        return BUILT_IN[KINDS[kind].group][name]
+        return BUILT_IN[kind_named(kind).group][name]
     targets = registered(kind)
     if name in targets:
         return targets[name]
@@ -138,7 +154,9 @@ def target_of(kind: str, name: str) -> str:
         advice = f"Add the class: {name}:Class."
     else:
         advice = suggest(name, targets)
-    raise InputError(f"{KINDS[kind].key}: there is no {KINDS[kind].noun} {name!r}. {advice}")
+    raise InputError(
+        f"{kind_named(kind).key}: there is no {kind_named(kind).noun} {name!r}. {advice}"
+    )
 
 
 def find_class(kind: str, name: str, modules: _ModulesByFile | None = None) -> Any:
@@ -146,7 +164,7 @@ def find_class(kind: str, name: str, modules: _ModulesByFile | None = None) -> A
 
     `modules` holds the files that have been run already, and gains any file that is run now.
     """
-    key = KINDS[kind].key
+    key = kind_named(kind).key
     target = target_of(kind, name)
     source, _, class_name = target.rpartition(":")
     if plug_in_file(target):
@@ -160,7 +178,7 @@ def find_class(kind: str, name: str, modules: _ModulesByFile | None = None) -> A
 
     plug_in_class = getattr(module, class_name, None)
     if not callable(plug_in_class):
-        advice = _suggest_class(class_name, module, KINDS[kind].method)
+        advice = _suggest_class(class_name, module, kind_named(kind).method)
         raise InputError(f"{key}: {source} has no class {class_name!r}. {advice}")
     return plug_in_class
 
@@ -181,8 +199,9 @@ def _from_class(
     signature = inspect.signature(plug_in_class)
     # The copy keeps a plug-in from changing a list or a table that belongs to the scenario.
     arguments = copy.deepcopy(options)
-    if kind.name == "antenna" and "half_angle_deg" in signature.parameters:
-        arguments.setdefault("half_angle_deg", scenario.satellite.half_angle_deg)
+    for argument, value in _offered_arguments(kind, scenario).items():
+        if argument in signature.parameters:
+            arguments.setdefault(argument, value)
 
     _check_arguments(kind, name, signature, arguments)
     try:
@@ -190,6 +209,19 @@ def _from_class(
     except InputError as error:
         raise InputError(f"{kind.options_key}: {error}") from None
     return _checked_plug_in(kind, name, instance, options)
+
+
+def _offered_arguments(kind: PlugInKind, scenario: Scenario) -> dict[str, Any]:
+    """Return the values of the scenario that a class gets if it has arguments of these names."""
+    offered: dict[str, Any] = {}
+    if kind.name == "antenna":
+        offered["half_angle_deg"] = scenario.satellite.half_angle_deg
+    if kind.group == "mobility":
+        # The key is a part of the seed, so that the users and each tier move independently.
+        offered["seed"] = zlib.crc32(f"{scenario.seed} {kind.key}".encode())
+    if kind.name == "mobility" and scenario.users.speed_m_per_s > 0:
+        offered["speed_m_per_s"] = scenario.users.speed_m_per_s
+    return offered
 
 
 def _from_object(kind: PlugInKind, instance: object, scenario: Scenario) -> LoadedPlugIn:

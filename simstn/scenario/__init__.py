@@ -6,6 +6,7 @@ key* names both: `time.slots`. pydantic checks the type and the range of each ke
 - `scenario`: the `Scenario` class, which loads, changes and saves the settings.
 - `sections`: every key, with its default, its range and its description.
 - `fields`: what `sections` is written with: `Section`, `key` and the special types of value.
+- `tiers`: the tiers of stations that a scenario has, of which the base stations are the first.
 - `kinds`: the kinds of plug-in, and the key that chooses each.
 - `consistency`: errors for keys that contradict each other, or make a network too large.
 - `advice`: warnings for settings that are valid, but probably unintended.

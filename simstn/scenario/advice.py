@@ -5,9 +5,11 @@ Settings that cannot be run at all are refused earlier, by `consistency`.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from simstn.scenario.scenario import Scenario, value_of
+from simstn.scenario.scenario import Scenario, default_of, value_of
+from simstn.scenario.sections.demand import ARRIVAL_MODES
+from simstn.scenario.tiers import tiers_of
 
 # The time to send a message and to carry it from a gateway up to a satellite in low orbit. It is
 # used only to suggest deadlines.
@@ -16,9 +18,7 @@ _SATELLITE_HOP_S = 0.02
 # A cache that is too small by only this fraction is so by rounding, and does hold the content.
 _ROUNDING = 1e-9
 
-_NODE_SECTIONS = ("satellite", "base_stations")
-_SITE_SECTIONS = ("base_stations", "users", "gateways")
-
+_STANDARD_CHANNELS = ("uma", "umi", "rma", "3gpp", "air-to-ground", "free-space")
 _PATH_LOSS_KEYS = ("path_loss_db", "path_loss_slope_db", "min_distance_m", "shadowing_db")
 _WALKER_KEYS = (
     "planes",
@@ -58,7 +58,7 @@ def scenario_warnings(scenario: Scenario) -> Iterator[str]:
     yield from _warnings_of_empty_caches(scenario)
 
     time = scenario.time
-    if scenario.radio.ageing and scenario.users.speed_m_per_s == 0:
+    if scenario.radio.ageing and not _anything_moves(scenario):
         yield "With radio.ageing and users.speed_m_per_s = 0, Rayleigh fading never changes."
     if scenario.control.history_slots < time.cache_period_slots < time.slots:
         yield (
@@ -79,15 +79,43 @@ def scenario_warnings(scenario: Scenario) -> Iterator[str]:
         )
 
 
+def _anything_moves(scenario: Scenario) -> bool:
+    """Say whether any user or station may move."""
+    users = scenario.users
+    users_move = users.speed_m_per_s or users.mobility or users.track_file
+    return bool(users_move) or any(tier.settings.mobility for tier in tiers_of(scenario))
+
+
+def _node_sections(scenario: Scenario) -> list[str]:
+    """Return the dotted names of the sections that describe nodes."""
+    return ["satellite", *(tier.section for tier in tiers_of(scenario))]
+
+
+def _as_list(value: object) -> list[Any]:
+    """Return the values of a key that has one for all nodes of its section, or one for each."""
+    return value if isinstance(value, list) else [value]
+
+
+def _shortest_delay(scenario: Scenario) -> tuple[str, float]:
+    """Return the key and the value of the shortest delay between the origin and any node."""
+    default = ("backhaul.terrestrial_delay_s", scenario.backhaul.terrestrial_delay_s)
+    delays = [default] if scenario.satellite.count else []
+    for tier in tiers_of(scenario):
+        for delay_s in tier.settings.of_each_station("backhaul_delay_s"):
+            own = (f"{tier.section}.backhaul_delay_s", delay_s)
+            delays.append(default if delay_s is None else own)
+    return min(delays, key=lambda delay: delay[1])
+
+
 def timeline_warning(scenario: Scenario) -> str | None:
     """Return a warning if messages must be late even on the shortest route, or else None.
 
-    The shortest route is that between the origin and a base station. Four messages cross it, one
+    The shortest route is that between the origin and a station. Four messages cross it, one
     after another, before a node can transmit a content that it has not cached: the node's report,
     the plan, the node's request for the stream, and the stream.
     """
     time = scenario.time
-    one_way_s = scenario.backhaul.terrestrial_delay_s
+    delay_key, one_way_s = _shortest_delay(scenario)
     planning_s = scenario.control.planning_s
 
     # The suggested values also leave time for the longer route to a satellite. One missing report
@@ -96,7 +124,7 @@ def timeline_warning(scenario: Scenario) -> str | None:
     enough_deadline_s = max(time.report_deadline_s, to_satellite_s)
     enough_delay_s = enough_deadline_s + planning_s + 3 * to_satellite_s
     suggestion = f"time.transmit_delay_s = {enough_delay_s:.3g}"
-    link_delay = f"backhaul.terrestrial_delay_s = {one_way_s:g}"
+    link_delay = f"{delay_key} = {one_way_s:g}"
 
     if one_way_s >= time.report_deadline_s:
         return (
@@ -127,7 +155,8 @@ def _has_time_to_ask_neighbour(scenario: Scenario) -> bool:
 
     The controller names a neighbour only if the origin could still answer after it has failed.
     """
-    origin_round_trip_s = 2 * scenario.backhaul.terrestrial_delay_s
+    _, one_way_s = _shortest_delay(scenario)
+    origin_round_trip_s = 2 * one_way_s
     plan_arrives_s = scenario.control.planning_s + origin_round_trip_s
     neighbour_answers_s = plan_arrives_s + 2 * scenario.backhaul.peer_delay_s
     origin_answers_s = neighbour_answers_s + origin_round_trip_s
@@ -141,21 +170,24 @@ def _warnings_of_empty_caches(scenario: Scenario) -> Iterator[str]:
     lowest_mbps = min(rate_mbps) if isinstance(rate_mbps, list) else rate_mbps
     smallest_mbit = lowest_mbps * scenario.time.slot_s
 
-    for section in _NODE_SECTIONS:
-        nodes = getattr(scenario, section)
+    for section in _node_sections(scenario):
+        nodes = value_of(scenario, section)
         if nodes.count == 0:
             continue
         if nodes.cache_mbit is None:
-            if 0 < nodes.cache_share * content_count < 1 - _ROUNDING:
+            for share in dict.fromkeys(_as_list(nodes.cache_share)):
+                if 0 < share * content_count < 1 - _ROUNDING:
+                    yield (
+                        f"{section}.cache_share = {share:g} of {content_count} contents rounds "
+                        "down to no cache. Raise it or content.items, or set it to 0."
+                    )
+            continue
+        for cache_mbit in dict.fromkeys(_as_list(nodes.cache_mbit)):
+            if 0 < cache_mbit < smallest_mbit * (1 - _ROUNDING):
                 yield (
-                    f"{section}.cache_share = {nodes.cache_share:g} of {content_count} contents "
-                    "rounds down to no cache. Raise it or content.items, or set it to 0."
+                    f"{section}.cache_mbit = {cache_mbit:g} holds nothing: the smallest content "
+                    f"has {smallest_mbit:g} Mbit, its rate times time.slot_s."
                 )
-        elif 0 < nodes.cache_mbit < smallest_mbit * (1 - _ROUNDING):
-            yield (
-                f"{section}.cache_mbit = {nodes.cache_mbit:g} holds nothing: the smallest content "
-                f"has {smallest_mbit:g} Mbit, its rate times time.slot_s."
-            )
 
 
 class _Unused(NamedTuple):
@@ -172,28 +204,37 @@ class _Unused(NamedTuple):
 
 def _warnings_of_unused_keys(scenario: Scenario) -> Iterator[str]:
     """Yield a warning for each key that is changed from its default, but is not used."""
-    defaults = Scenario()
     for unused in (
         *_unused_by_channels(scenario),
         *_replaced_by_files(scenario),
         *_unused_by_arrivals(scenario),
         *_unused_by_caches(scenario),
         *_unused_without_site_files(scenario),
+        *_unused_by_mobility(scenario),
     ):
         for key in unused.keys:
             dotted_key = f"{unused.section}.{key}"
-            if value_of(scenario, dotted_key) != value_of(defaults, dotted_key):
+            if value_of(scenario, dotted_key) != default_of(scenario, dotted_key):
                 yield f"{dotted_key} has no effect {unused.reason}."
 
 
 def _unused_by_channels(scenario: Scenario) -> Iterator[_Unused]:
     """Yield the keys that only the paper's channels use. A plug-in channel may read any key."""
     radio = scenario.radio
-    if radio.terrestrial_channel in ("uma", "rma"):
-        yield _Unused("radio", _PATH_LOSS_KEYS, f"with {radio.terrestrial_channel}")
-    if radio.terrestrial_file:
+    tiers = [tier for tier in tiers_of(scenario) if tier.settings.count != 0]
+    models = [tier.settings.channel or radio.terrestrial_channel for tier in tiers]
+    if models and set(models) <= set(_STANDARD_CHANNELS):
+        yield _Unused("radio", _PATH_LOSS_KEYS, f"with {' and '.join(dict.fromkeys(models))}")
+    without_own_channel = [tier for tier in tiers if tier.settings.channel is None]
+    if tiers and not without_own_channel:
+        defaults = ("terrestrial_channel", "terrestrial_channel_options", "terrestrial_file")
+        yield _Unused("radio", defaults, "if every tier names its own channel")
+    for tier in without_own_channel:
+        yield _Unused(tier.section, ("channel_options",), f"without {tier.section}.channel")
+        if radio.terrestrial_file:
+            yield _Unused(tier.section, ("gain_dbi",), "with radio.terrestrial_file")
+    if radio.terrestrial_file and without_own_channel == tiers:
         yield _Unused("radio", _PATH_LOSS_KEYS, "with radio.terrestrial_file")
-        yield _Unused("base_stations", ("gain_dbi",), "with radio.terrestrial_file")
     if radio.satellite_channel in ("3gpp", "shadowed-rician"):
         yield _Unused("radio", ("rician_k_db",), f"with {radio.satellite_channel}")
 
@@ -204,8 +245,10 @@ def _replaced_by_files(scenario: Scenario) -> Iterator[_Unused]:
     if scenario.users.file:
         disc_keys = ("town", "remote", "remote_radius_km")
         yield _Unused("users", disc_keys, "with users.file; use users.count")
-    if scenario.base_stations.file:
-        yield _Unused("base_stations", ("pitch_km",), "with base_stations.file")
+    for tier in tiers_of(scenario):
+        for name in ("file", "sites_deg", "radius_km"):
+            if getattr(tier.settings, name) is not None:
+                yield _Unused(tier.section, ("pitch_km",), f"with {tier.section}.{name}")
 
 
 def _unused_by_arrivals(scenario: Scenario) -> Iterator[_Unused]:
@@ -215,8 +258,13 @@ def _unused_by_arrivals(scenario: Scenario) -> Iterator[_Unused]:
         yield _Unused("content", _POPULARITY_KEYS, "with requests.file")
     else:
         yield _Unused("requests", _REQUEST_LOG_KEYS, "without requests.file")
-    if arrivals != "poisson":
-        yield _Unused("requests", ("rate_per_s",), f"with {arrivals} arrivals")
+    if arrivals in ARRIVAL_MODES:
+        yield _Unused("requests", ("arrivals_options",), f"with {arrivals} arrivals")
+        if arrivals != "poisson":
+            yield _Unused("requests", ("rate_per_s",), f"with {arrivals} arrivals")
+    else:
+        yield _Unused("requests", ("rate_per_s",), "with a plug-in as requests.arrivals")
+        yield _Unused("content", ("regional_share",), "with a plug-in as requests.arrivals")
     if arrivals == "per-slot" and not scenario.content.has_videos():  # Then nobody ever waits.
         yield _Unused("requests", ("patience_s",), "with per-slot arrivals")
 
@@ -224,8 +272,8 @@ def _unused_by_arrivals(scenario: Scenario) -> Iterator[_Unused]:
 def _unused_by_caches(scenario: Scenario) -> Iterator[_Unused]:
     if scenario.backhaul.peer_price is None:
         yield _Unused("backhaul", ("peer_hops", "peer_delay_s"), "without backhaul.peer_price")
-    for section in _NODE_SECTIONS:
-        nodes = getattr(scenario, section)
+    for section in _node_sections(scenario):
+        nodes = value_of(scenario, section)
         if nodes.cache_mbit is not None:
             yield _Unused(section, ("cache_share",), f"with {section}.cache_mbit")
         if nodes.eviction is None:
@@ -233,6 +281,16 @@ def _unused_by_caches(scenario: Scenario) -> Iterator[_Unused]:
 
 
 def _unused_without_site_files(scenario: Scenario) -> Iterator[_Unused]:
-    for section in _SITE_SECTIONS:
-        if not getattr(scenario, section).file:
+    for section in (*(tier.section for tier in tiers_of(scenario)), "users", "gateways"):
+        has_tracks = section == "users" and scenario.users.track_file
+        if not value_of(scenario, section).file and not has_tracks:
             yield _Unused(section, _SITE_FILE_KEYS, f"without {section}.file")
+
+
+def _unused_by_mobility(scenario: Scenario) -> Iterator[_Unused]:
+    for section in (*(tier.section for tier in tiers_of(scenario)), "users"):
+        if value_of(scenario, section).mobility is None:
+            yield _Unused(section, ("mobility_options",), f"without {section}.mobility")
+    if scenario.users.track_file:
+        keys = ("speed_m_per_s", "town_radius_km", "remote_radius_km")
+        yield _Unused("users", keys, "with users.track_file")

@@ -5,10 +5,14 @@ read or any memory is allocated. Settings that can be run, but are probably unin
 warning from `advice` instead.
 """
 
+import importlib.metadata
 import math
 
 from simstn.scenario.sections import Settings
-from simstn.support.errors import InputError
+from simstn.scenario.sections.demand import ARRIVAL_MODES
+from simstn.scenario.sections.nodes import MAX_STATIONS, PER_STATION_KEYS
+from simstn.scenario.tiers import Tier, check_tier_name, tiers_of
+from simstn.support.errors import InputError, suggest
 
 # The manual lists these limits on size.
 MAX_USERS = 2000
@@ -35,33 +39,26 @@ def check_consistency(scenario: Settings) -> None:
     _check_constellation(scenario)
     _check_terrestrial_file(scenario)
     _check_sites(scenario)
+    _check_tiers(scenario)
     _check_rates(scenario)
     _check_videos(scenario)
     _check_rho(scenario)
 
     # How many users a file holds is not known yet. The size is checked again once it is read.
     users = scenario.users
-    user_count = (users.count or 1) if users.file else users.town + users.remote
+    has_file = users.file or users.track_file
+    user_count = (users.count or 1) if has_file else users.town + users.remote
     check_size(scenario, user_count)
 
 
 def check_size(scenario: Settings, user_count: int) -> None:
     """Raise `InputError` if the network would be too large with this many users."""
     if not 1 <= user_count <= MAX_USERS:
-        keys = "users.count" if scenario.users.file else "users.town + users.remote"
+        has_file = scenario.users.file or scenario.users.track_file
+        keys = "users.count" if has_file else "users.town + users.remote"
         raise InputError(f"There are {user_count:,} users; make {keys} from 1 to {MAX_USERS:,}.")
 
-    satellite = scenario.satellite
-    stations = scenario.base_stations
-    feed_count = satellite.count * satellite.beams * satellite.feeds
-    antenna_count = feed_count + stations.count * stations.antennas
-    if antenna_count > MAX_ANTENNAS:
-        raise InputError(
-            f"There are {antenna_count:,} antennas; the limit is {MAX_ANTENNAS:,}. Lower "
-            "satellite.count, satellite.beams, satellite.feeds, base_stations.count or "
-            "base_stations.antennas."
-        )
-
+    antenna_count = _checked_antenna_count(scenario)
     slot_bytes = _HISTORY_BYTES_PER_PAIR * user_count * antenna_count + _HISTORY_BYTES_PER_SLOT
     max_history_slots = MAX_HISTORY_GIB * 2**30 // slot_bytes
     if min(scenario.control.history_slots, scenario.time.slots) > max_history_slots:
@@ -76,6 +73,37 @@ def check_size(scenario: Settings, user_count: int) -> None:
             f"{requests_per_slot:,.0f} requests would arrive in each slot; the limit is "
             f"{MAX_REQUESTS_PER_SLOT:,}. Lower requests.rate_per_s."
         )
+
+
+def _checked_antenna_count(scenario: Settings) -> int:
+    """Check the numbers of stations and antennas in all tiers together, and return the latter.
+
+    Before a tier's file has been read, only what is known of that tier counts.
+    """
+    satellite = scenario.satellite
+    tiers = tiers_of(scenario)
+    count_keys = ", ".join(f"{tier.section}.count" for tier in tiers)
+    counts = [tier.settings.station_count() for tier in tiers]
+    if satellite.count == 0 and all(count == 0 for count in counts):
+        raise InputError(f"The network has no node. Raise one of satellite.count, {count_keys}.")
+    station_count = sum(count or 0 for count in counts)
+    if station_count > MAX_STATIONS:
+        raise InputError(
+            f"There are {station_count:,} stations in all tiers; the limit is {MAX_STATIONS:,}. "
+            f"Lower {count_keys}."
+        )
+
+    antenna_count = satellite.count * satellite.beams * satellite.feeds
+    for tier in tiers:
+        if not isinstance(tier.settings.antennas, str):
+            antenna_count += sum(tier.settings.of_each_station("antennas"))
+    if antenna_count > MAX_ANTENNAS:
+        antenna_keys = ", ".join(f"{tier.section}.antennas" for tier in tiers)
+        raise InputError(
+            f"There are {antenna_count:,} antennas; the limit is {MAX_ANTENNAS:,}. Lower "
+            f"satellite.count, satellite.beams, satellite.feeds, {count_keys} or {antenna_keys}."
+        )
+    return antenna_count
 
 
 def _check_timeline(scenario: Settings) -> None:
@@ -94,8 +122,16 @@ def _check_timeline(scenario: Settings) -> None:
 
 
 def _check_requests(scenario: Settings) -> None:
-    """Check that there is a request log exactly when the arrivals come from one."""
+    """Check the kind of arrivals, and that there is a log exactly when they come from one."""
     requests = scenario.requests
+    if requests.arrivals not in ARRIVAL_MODES and ":" not in requests.arrivals:
+        installed = importlib.metadata.entry_points(group="simstn.arrivals").names
+        if requests.arrivals not in installed:
+            advice = suggest(requests.arrivals, [*ARRIVAL_MODES, *sorted(installed)])
+            raise InputError(
+                f'requests.arrivals = {requests.arrivals!r}: it must be "per-slot", "poisson", '
+                f'"trace" or a plug-in, given as file.py:Class. {advice}'
+            )
     if requests.arrivals == "trace" and requests.file is None:
         raise InputError('requests.arrivals = "trace" needs a log: set requests.file.')
     if requests.arrivals != "trace" and requests.file is not None:
@@ -140,12 +176,57 @@ def _check_terrestrial_file(scenario: Settings) -> None:
 
 
 def _check_sites(scenario: Settings) -> None:
-    if scenario.users.count is not None and scenario.users.file is None:
+    users = scenario.users
+    if users.count is not None and users.file is None and users.track_file is None:
         raise InputError(
             "users.count picks from users.file. Without a file, set users.town and users.remote."
         )
+    if users.track_file is not None and users.file is not None:
+        raise InputError("Give users.track_file or users.file, not both: each makes the users.")
+    if users.track_file is not None and users.mobility is not None:
+        raise InputError("Give users.track_file or users.mobility, not both: each moves the users.")
     if scenario.gateways.file is not None and scenario.gateways.sites_deg is not None:
         raise InputError("Give gateways.file or gateways.sites_deg, not both.")
+
+
+def _check_tiers(scenario: Settings) -> None:
+    """Check each tier's name, that it is placed in one way, and its values for single stations."""
+    for name in scenario.tiers:
+        check_tier_name(name)
+    for tier in tiers_of(scenario):
+        given = [
+            f"{tier.section}.{name}"
+            for name in ("file", "sites_deg", "radius_km")
+            if getattr(tier.settings, name) is not None
+        ]
+        if len(given) > 1:
+            raise InputError(f"Give only one of {' and '.join(given)}: each places the stations.")
+        count = tier.settings.station_count()
+        sites = tier.settings.sites_deg
+        if sites is not None and count is not None and count > len(sites):
+            raise InputError(
+                f"{tier.section}.count = {count}, but {tier.section}.sites_deg lists "
+                f"{len(sites)}. Leave the count out, or list more sites."
+            )
+        _check_per_station_values(tier)
+
+
+def _check_per_station_values(tier: Tier) -> None:
+    """Check that a column's name comes with a file, and that a list is as long as the tier."""
+    count = tier.settings.station_count()
+    for name in PER_STATION_KEYS:
+        value = getattr(tier.settings, name)
+        if isinstance(value, str) and tier.settings.file is None:
+            raise InputError(
+                f"{tier.section}.{name} = {value!r}: it must be {PER_STATION_KEYS[name].describe()}"
+                f", without quotes. Text names a column, and so needs {tier.section}.file."
+            )
+        # A count of 0 switches the tier off, so that a study can do that with one key.
+        if isinstance(value, list) and count and len(value) != count:
+            raise InputError(
+                f"{tier.section}.{name} lists {len(value)} values for {count} stations. Give one "
+                f"number or one for each, or change {tier.section}.count."
+            )
 
 
 def _check_rates(scenario: Settings) -> None:

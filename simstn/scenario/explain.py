@@ -15,7 +15,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from simstn.scenario.kinds import KINDS_BY_KEY
+from simstn.scenario.kinds import kind_of_key
 from simstn.support.errors import suggest
 
 _TYPE_IN_WORDS = {
@@ -36,13 +36,18 @@ _SOMEWHAT_SIMILAR = 0.5
 
 
 def walk_keys(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
-    """Yield the dotted name and the field of every section and key, those of an outage included."""
+    """Yield the dotted name and the field of every section and key, those of an outage included.
+
+    The keys of a tier have the form "tiers.NAME.count".
+    """
     for name, field in model.model_fields.items():
         yield prefix + name, field
-        # The field may be a section itself, or a list of them.
+        # The field may be a section itself, a list of them, or a dict of them by name.
+        has_names = typing.get_origin(field.annotation) is dict
+        inner_prefix = f"{prefix}{name}.NAME." if has_names else f"{prefix}{name}."
         for field_type in (field.annotation, *typing.get_args(field.annotation)):
             if isinstance(field_type, type) and issubclass(field_type, BaseModel):
-                yield from walk_keys(field_type, f"{prefix}{name}.")
+                yield from walk_keys(field_type, inner_prefix)
 
 
 # What a key allows
@@ -117,6 +122,14 @@ def _explain_problem(problem: Mapping[str, Any], fields: dict[str, FieldInfo]) -
     dotted_key = ".".join(part for part in location if isinstance(part, str))
     value = problem["input"]
 
+    if location[0] == "tiers" and len(location) > 1:
+        if len(location) == 2:
+            return (
+                f"{dotted_key} = {_value_text(value)}: a tier must be a section of keys. Write "
+                "them under [tiers.NAME], with a name of your choice."
+            )
+        section = f"tiers.{location[1]}"
+        fields = {key.replace("tiers.NAME", section): field for key, field in fields.items()}
     if problem["type"] == "extra_forbidden":
         return f"unknown key {dotted_key!r}. {_suggest_key(dotted_key, value, list(fields))}"
     if problem["type"] == "missing":
@@ -144,6 +157,8 @@ def _advice_for_object(dotted_key: str, value: object) -> str:
     """Return advice for a user who gave an object where a name or a path belongs, or else ""."""
     if isinstance(value, int | float):
         return ""
+    if dotted_key.endswith(".channel") and isinstance(value, list):
+        return "A tier has one channel. For a station with its own, make a tier of one station."
     if dotted_key == "radio.terrestrial_file":
         return "Save the array with numpy.save, and give the file's path."
     if dotted_key.endswith(".file"):
@@ -153,7 +168,7 @@ def _advice_for_object(dotted_key: str, value: object) -> str:
             "A scheme is the name of a built-in pair of policies. Give a class of your own as "
             "control.delivery or control.cache in a study, or as delivery= or cache= to simstn.run."
         )
-    if dotted_key in KINDS_BY_KEY:
+    if kind_of_key(dotted_key):
         return "Name a class as file.py:Class, or give it to simstn.run or to a study."
     return ""
 
@@ -183,7 +198,7 @@ def _suggest_key(dotted_key: str, value: object, known_keys: list[str]) -> str:
     # The first of these explanations that fits is taken.
     misspelt = most_similar(_VERY_SIMILAR)
     unit_left_off = [key for known_name, key in same_section.items() if name in known_name]
-    in_other_section = [key for key in known_keys if key.endswith(f".{name}")]
+    in_other_section = [key for key in known_keys if key.endswith(f".{name}") and "NAME" not in key]
     badly_misspelt = most_similar(_SOMEWHAT_SIMILAR)
     for candidates in (misspelt, unit_left_off, in_other_section, badly_misspelt):
         if candidates:

@@ -10,11 +10,13 @@ A validator raises `ValueError` with the end of a sentence, such as "must be a d
 import inspect
 import math
 import textwrap
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic.fields import FieldInfo
+from pydantic_core import CoreSchema, core_schema
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -167,6 +169,56 @@ def _check_segment_counts(value: Any) -> Any:
 def _none_from_text(value: object) -> object:
     return None if isinstance(value, str) and value == "none" else value
 
+
+@dataclass(frozen=True)
+class PerStation:
+    """Marks a key that takes one number, a list with one for each station, or a column's name.
+
+    Attributes:
+        ge: The lowest value. The name is pydantic's, under which `explain` looks for it.
+        le: The highest value.
+        whole: Whether the values must be whole numbers.
+        may_be_off: Whether the key may also be None, or the text "none".
+    """
+
+    ge: float
+    le: float
+    whole: bool = False
+    may_be_off: bool = False
+
+    def __get_pydantic_core_schema__(self, _type: object, _handler: object) -> CoreSchema:
+        """Have pydantic use `_check`. Its own check would report one error for each form."""
+        return core_schema.no_info_plain_validator_function(self._check)
+
+    def allows(self, value: Any) -> bool:
+        """Say whether one station may have this value."""
+        types = int if self.whole else int | float
+        is_number = isinstance(value, types) and not isinstance(value, bool)
+        return is_number and self.ge <= value <= self.le
+
+    def describe(self) -> str:
+        """Say what one station's value must be, such as "a number from 0 to 1"."""
+        noun = "a whole number" if self.whole else "a number"
+        return f"{noun} from {self.ge:g} to {self.le:g}"
+
+    def _check(self, value: Any) -> Any:
+        if self.may_be_off and _none_from_text(value) is None:
+            return None
+        if isinstance(value, str):
+            return value
+        number_type = int if self.whole else float
+        if self.allows(value):
+            return number_type(value)
+        if isinstance(value, list) and all(map(self.allows, value)):
+            return [number_type(number) for number in value]
+        raise ValueError(f"must be {self.describe()}, or a list with one for each station")
+
+
+StationFloats = float | list[float] | str
+"""The forms of a real number that is marked `PerStation`."""
+
+StationInts = int | list[int] | str
+"""The forms of a whole number that is marked `PerStation`."""
 
 Time = Annotated[datetime, BeforeValidator(_to_utc)]
 """A moment in UTC, given as ISO 8601 text or as a date or datetime."""

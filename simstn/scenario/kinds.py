@@ -3,9 +3,14 @@
 The loader, the trace, studies and `simstn policies` all work from this one table. It is in this
 package, and not in `simstn.plugins`, because a scenario must know which of its keys can hold the
 path of a Python file.
+
+Each `[tiers.NAME]` adds three kinds of its own: its channel, its mobility and its eviction rule. So
+use `kinds_of` for all kinds of a scenario, and `kind_of_key` to find the kind of any key.
 """
 
 from typing import NamedTuple
+
+from simstn.scenario.sections import Settings
 
 
 class PlugInKind(NamedTuple):
@@ -13,10 +18,10 @@ class PlugInKind(NamedTuple):
 
     Attributes:
         name: The kind's name in the code. It is also the attribute of a trace that records which
-            plug-in was used.
+            plug-in was used. For most kinds of a tier, it is the same as `key`.
         key: The dotted key that chooses the plug-in.
         group: The set of names to choose from. These are `BUILT_IN[group]`, and the entry points
-            of the group `simstn.<group>`. The two kinds of eviction rule share one set.
+            of the group `simstn.<group>`. All kinds of eviction rule, for one, share a set.
         noun: What messages call this kind.
         method: The method that a plug-in of this kind must have.
         argument: The name of that method's argument, for error messages.
@@ -32,12 +37,35 @@ class PlugInKind(NamedTuple):
     @property
     def section(self) -> str:
         """The section of the scenario that holds `key`."""
-        return self.key.partition(".")[0]
+        return self.key.rpartition(".")[0]
 
     @property
     def options_key(self) -> str:
         """The dotted key of the table that holds the arguments for the plug-in's class."""
         return f"{self.key}_options"
+
+    @property
+    def is_part_of_scheme(self) -> bool:
+        """Whether `control.scheme` chooses this plug-in when `key` does not."""
+        return self.name in ("delivery", "cache")
+
+
+# The keys of a tier that choose a plug-in, each with its group, noun, method and argument.
+_TIER_ROLES = {
+    "channel": ("terrestrial_channel", "channel", "draw", "links"),
+    "mobility": ("mobility", "mobility", "positions", "time_s, start_deg"),
+    "eviction": ("eviction", "eviction rule", "victim", "rng"),
+}
+
+
+def tier_kind(section: str, role: str) -> PlugInKind:
+    """Return the kind of a tier's "channel", "mobility" or "eviction", given the tier's section."""
+    group, noun, method, argument = _TIER_ROLES[role]
+    key = f"{section}.{role}"
+    # Released traces record the base stations' eviction rule under this name.
+    name = "base_station_eviction" if key == "base_stations.eviction" else key
+    owner = "base station" if section == "base_stations" else section
+    return PlugInKind(name, key, group, f"{owner} {noun}", method, argument)
 
 
 _ALL_KINDS = (
@@ -90,17 +118,52 @@ _ALL_KINDS = (
         argument="rng",
     ),
     PlugInKind(
-        name="base_station_eviction",
-        key="base_stations.eviction",
-        group="eviction",
-        noun="base station eviction rule",
-        method="victim",
-        argument="rng",
+        name="selection",
+        key="control.selection",
+        group="selection",
+        noun="selection policy",
+        method="select",
+        argument="view",
     ),
+    PlugInKind(
+        name="mobility",
+        key="users.mobility",
+        group="mobility",
+        noun="mobility model",
+        method="positions",
+        argument="time_s, start_deg",
+    ),
+    PlugInKind(
+        name="arrivals",
+        key="requests.arrivals",
+        group="arrivals",
+        noun="demand model",
+        method="requests",
+        argument="view",
+    ),
+    *(tier_kind("base_stations", role) for role in _TIER_ROLES),
 )
 
 KINDS = {kind.name: kind for kind in _ALL_KINDS}
-"""Every kind of plug-in, by its name, such as "cache"."""
+"""The kinds of plug-in that every scenario has, by their names, such as "cache"."""
 
-KINDS_BY_KEY = {kind.key: kind for kind in _ALL_KINDS}
-"""Every kind of plug-in, by its dotted key, such as "control.cache"."""
+_KINDS_BY_KEY = {kind.key: kind for kind in _ALL_KINDS}
+
+
+def kinds_of(scenario: Settings) -> dict[str, PlugInKind]:
+    """Return every kind of plug-in of a scenario, by its name. Those of its tiers come last."""
+    of_tiers = [tier_kind(f"tiers.{name}", role) for name in scenario.tiers for role in _TIER_ROLES]
+    return KINDS | {kind.name: kind for kind in of_tiers}
+
+
+def kind_of_key(dotted_key: str) -> PlugInKind | None:
+    """Return the kind that a key such as "control.cache" chooses, or None for any other key."""
+    match dotted_key.split("."):
+        case ["tiers", name, role] if role in _TIER_ROLES:
+            return tier_kind(f"tiers.{name}", role)
+    return _KINDS_BY_KEY.get(dotted_key)
+
+
+def kind_named(name: str) -> PlugInKind:
+    """Return the kind with this name, such as "cache" or "tiers.small.channel"."""
+    return kind_of_key(name) or KINDS[name]

@@ -10,7 +10,6 @@ and the tables of a study. It works in three steps:
 A scenario remembers which of its keys were set. Those that were not keep following their defaults.
 """
 
-import operator
 import os
 import tomllib
 from collections.abc import Mapping
@@ -25,20 +24,21 @@ from simstn.scenario import sections
 from simstn.scenario.consistency import check_consistency
 from simstn.scenario.explain import explain_errors
 from simstn.scenario.fields import Section
-from simstn.scenario.kinds import KINDS, KINDS_BY_KEY
+from simstn.scenario.kinds import kind_of_key, kinds_of
 from simstn.support.errors import InputError
 from simstn.support.file_names import escaped, unescaped
 from simstn.support.notebooks import html_table
 
-FILE_KEYS = (
+# The keys that name a data file, besides the `file` of each `[tiers.NAME]`.
+_FILE_KEYS = (
     "constellation.file",
     "base_stations.file",
     "users.file",
+    "users.track_file",
     "gateways.file",
     "requests.file",
     "radio.terrestrial_file",
 )
-"""The keys that name a data file. Their paths are made absolute, and a study sends the files on."""
 
 # The longest dotted key is an option of a plug-in, such as `control.cache_options.memory`. A table
 # at that depth is the option's value, and is not taken apart.
@@ -68,14 +68,15 @@ class Scenario(sections.Settings):
         constellation: The orbits of all satellites.
         satellite: The beams, power, cache and backhaul of each serving satellite.
         base_stations: Their positions, antennas, power, caches and backhaul.
-        users: Their number, positions, antennas and speed.
+        tiers: Further tiers of stations by name, each with the keys of `base_stations`.
+        users: Their number, positions, antennas and motion.
         gateways: The ground stations that link satellites to the origin server.
         radio: The frequency band and the channel models.
         content: The library of files or videos, and their popularity.
         requests: When requests arrive.
         backhaul: The delays, rates and losses of the links behind the nodes.
         faults: Outages of nodes and links.
-        control: The delivery policy, the cache policy, the cost and the solver.
+        control: The policies for delivery, caching and handover, the cost and the solver.
         trace: What the trace records.
 
     Raises:
@@ -132,8 +133,8 @@ class Scenario(sections.Settings):
 
         Args:
             changes: The new values, by dotted keys as in `{"time.slots": 50}`, or in nested dicts
-                as in `{"time": {"slots": 50}}`. The value None puts a key back to its default.
-                Paths are relative to the working directory.
+                as in `{"time": {"slots": 50}}`. The value None puts a key back to its default,
+                or removes a tier. Paths are relative to the working directory.
 
         Returns:
             A new scenario. This one stays as it is.
@@ -176,7 +177,10 @@ class Scenario(sections.Settings):
             Scenario().updated({'users.town': 14})
         """
         try:
-            return toml_text(self.model_dump(exclude_none=True))
+            settings = self.model_dump(exclude_none=True)
+            if not self.tiers:
+                del settings["tiers"]
+            return toml_text(settings)
         except TypeError as error:
             raise InputError(
                 f"A plug-in's options must be what TOML can hold ({error}). "
@@ -196,20 +200,44 @@ class Scenario(sections.Settings):
         return html_table(caption, changes.items())
 
     def _changes_from_defaults(self) -> dict[str, Any]:
-        defaults = flatten(Scenario().model_dump())
-        return {
+        default_tiers: dict[str, Any] = {name: {} for name in self.tiers}
+        default_settings = sections.Settings(tiers=default_tiers)
+        defaults = flatten(default_settings.model_dump())
+        changes = {
             dotted_key: value
             for dotted_key, value in flatten(self.model_dump()).items()
             if dotted_key not in defaults or value != defaults[dotted_key]
         }
+        # An empty table keeps each tier in its place, even if it has only defaults.
+        return {f"tiers.{name}": {} for name in self.tiers} | changes
 
 
 # Reading and changing keys
 
 
 def value_of(scenario: Scenario, dotted_key: str) -> Any:
-    """Return the value of a key such as "time.slots"."""
-    return operator.attrgetter(dotted_key)(scenario)
+    """Return the value of a key such as "time.slots" or "tiers.small.count"."""
+    value: Any = scenario
+    for name in dotted_key.split("."):
+        value = value[name] if isinstance(value, dict) else getattr(value, name)
+    return value
+
+
+def default_of(scenario: Scenario, dotted_key: str) -> Any:
+    """Return the default of a key of one of the scenario's sections."""
+    section, _, name = dotted_key.rpartition(".")
+    return type(value_of(scenario, section)).model_fields[name].default
+
+
+def table_and_name(settings: dict[str, Any], dotted_key: str) -> tuple[dict[str, Any], str]:
+    """Find a dotted key in nested dicts. Return the dict that holds it, and its name there."""
+    *parents, name = dotted_key.split(".")
+    table = settings
+    for parent in parents:
+        table = table.setdefault(parent, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{dotted_key}: {parent} is a value, not a section.")
+    return table, name
 
 
 def overridden(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
@@ -219,19 +247,18 @@ def overridden(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     the policies that the scenario names. And when a plug-in is replaced, its options are removed,
     because they would not suit the new one.
     """
-    defaults = Scenario()
     anchored_changes = with_absolute_paths(changes, Path())
     resets: dict[str, None] = {}
-    for kind in KINDS.values():
+    for kind in kinds_of(scenario).values():
         old = value_of(scenario, kind.key)
         if kind.key in changes:
             new = anchored_changes[kind.key]
-        elif kind.section == "control" and "control.scheme" in changes:
+        elif kind.is_part_of_scheme and "control.scheme" in changes:
             new = None
         else:
             continue
         # If the scenario names no plug-in of its own, its options are meant for the new one.
-        if new != old and old != value_of(defaults, kind.key):
+        if new != old and old != default_of(scenario, kind.key):
             resets[kind.key] = None
             resets[kind.options_key] = None
     return scenario.updated(resets).updated(changes)
@@ -249,7 +276,9 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     for name, value in settings.items():
         dotted_key = f"{prefix}{name}"
         is_table = isinstance(value, Mapping)
-        if is_table and value and dotted_key.count(".") < _MAX_DOTS:
+        # The keys of a tier have one more part, which is the tier's name.
+        max_dots = _MAX_DOTS + 1 if dotted_key.startswith("tiers.") else _MAX_DOTS
+        if is_table and value and dotted_key.count(".") < max_dots:
             entries = flatten(value, prefix=f"{dotted_key}.")
         elif is_table and dotted_key in Scenario.model_fields:
             entries = {}  # An empty section changes nothing.
@@ -275,13 +304,12 @@ def _plain_value(value: Any) -> Any:
 
 def _set_nested(settings: dict[str, Any], dotted_key: str, value: Any) -> None:
     """Set a dotted key in nested dicts, creating the dicts that are missing."""
-    *parents, name = dotted_key.split(".")
-    table = settings
-    for parent in parents:
-        table = table.setdefault(parent, {})
-        if not isinstance(table, dict):
-            raise InputError(f"{dotted_key}: {parent} is a value, not a section.")
-    table[name] = value
+    table, name = table_and_name(settings, dotted_key)
+    is_empty_tier = dotted_key == f"tiers.{name}" and isinstance(value, dict) and not value
+    if is_empty_tier:  # Like any empty section, it changes nothing that is there.
+        table.setdefault(name, value)
+    else:
+        table[name] = value
 
 
 def _match_arrivals_to_log(requests: dict[str, Any], previous: sections.RequestsSection) -> None:
@@ -306,7 +334,13 @@ def _without_none(settings: dict[str, Any], section: type[Section] | None) -> di
     for name, value in settings.items():
         field = section.model_fields.get(name) if section else None
         is_misspelt = section is not None and field is None
-        if isinstance(value, dict):
+        if isinstance(value, dict) and name == "tiers" and field:
+            kept[name] = {
+                tier: _without_none(keys, sections.TierSection) if isinstance(keys, dict) else keys
+                for tier, keys in value.items()
+                if keys is not None
+            }
+        elif isinstance(value, dict):
             default = field.default if field else None
             inner_section = type(default) if isinstance(default, Section) else None
             kept[name] = _without_none(value, inner_section)
@@ -353,17 +387,25 @@ def plug_in_file(name: object) -> PlugInFile | None:
     return PlugInFile(path, class_name) if path.endswith(".py") else None
 
 
+def is_file_key(dotted_key: str) -> bool:
+    """Say whether a key names a data file. Its path is made absolute, and a study sends it on."""
+    match dotted_key.split("."):
+        case ["tiers", _, "file"]:
+            return True
+    return dotted_key in _FILE_KEYS
+
+
 def input_files(scenario: Scenario) -> dict[str, Path]:
     """Return the data files and the plug-in files that a scenario names, by their dotted keys."""
     files = {}
-    for dotted_key in FILE_KEYS:
+    for dotted_key in (*_FILE_KEYS, *(f"tiers.{name}.file" for name in scenario.tiers)):
         path = value_of(scenario, dotted_key)
         if path:
             files[dotted_key] = Path(path)
-    for dotted_key in KINDS_BY_KEY:
-        plug_in = plug_in_file(value_of(scenario, dotted_key))
+    for kind in kinds_of(scenario).values():
+        plug_in = plug_in_file(value_of(scenario, kind.key))
         if plug_in:
-            files[dotted_key] = Path(plug_in.path)
+            files[kind.key] = Path(plug_in.path)
     return files
 
 
@@ -371,11 +413,11 @@ def with_absolute_paths(settings: Mapping[str, Any], folder: Path) -> dict[str, 
     """Return dotted settings with their paths made absolute. Relative paths start at `folder`."""
     anchored = dict(settings)
     for dotted_key, value in settings.items():
-        plug_in = plug_in_file(value) if dotted_key in KINDS_BY_KEY else None
+        plug_in = plug_in_file(value) if kind_of_key(dotted_key) else None
         if plug_in:
             path = absolute_path(dotted_key, plug_in.path, folder)
             anchored[dotted_key] = f"{path}:{plug_in.class_name}"
-        elif dotted_key in FILE_KEYS and isinstance(value, str):
+        elif is_file_key(dotted_key) and isinstance(value, str):
             anchored[dotted_key] = absolute_path(dotted_key, value, folder)
     return anchored
 

@@ -20,6 +20,16 @@ _HEADER = """\
 # Every value here is the default, so you need to keep only the lines that you change. A key that
 # is commented out shows an example or an empty default. Paths are relative to this file."""
 
+_TIERS = """
+
+# Each further tier of stations has a section of its own, with the keys of [base_stations]. In any
+# tier, a number that belongs to a station may be a list with one for each, or a column of `file`.
+#
+# [tiers.small]
+# count = 6
+# radius_km = 1.2
+# power_dbm = 30.0"""
+
 _COMMENT_WIDTH = 96
 
 
@@ -29,6 +39,8 @@ def template() -> str:
     for name, field in Scenario.model_fields.items():
         if isinstance(field.default, BaseModel):
             lines += _section_lines(name, field.default)
+        elif name == "tiers":
+            lines.append(_TIERS)
         else:
             lines += _key_lines(name, field)
     return "\n".join(lines) + "\n"

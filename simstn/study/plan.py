@@ -27,7 +27,7 @@ from typing import Any
 from simstn.files import read_toml
 from simstn.plugins.bundles import Bundle
 from simstn.plugins.defined import PickledPlugIns
-from simstn.scenario.kinds import KINDS_BY_KEY
+from simstn.scenario.kinds import kind_of_key
 from simstn.scenario.scenario import (
     Scenario,
     absolute_path,
@@ -231,7 +231,7 @@ def _plug_in_objects(values: dict[str, Any]) -> dict[str, Any]:
     return {
         key: value
         for key, value in values.items()
-        if key in KINDS_BY_KEY and not isinstance(value, _PLAIN_TYPES)
+        if kind_of_key(key) and not isinstance(value, _PLAIN_TYPES)
     }
 
 

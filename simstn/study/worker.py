@@ -25,8 +25,8 @@ from typing import Any, NamedTuple
 import h5py
 
 from simstn.plugins.bundles import Bundle, simulator_digest
-from simstn.scenario.kinds import KINDS_BY_KEY
-from simstn.scenario.scenario import Scenario, plug_in_file, toml_text
+from simstn.scenario.kinds import kind_of_key
+from simstn.scenario.scenario import Scenario, plug_in_file, table_and_name, toml_text
 from simstn.simulation import run
 from simstn.support.errors import SimstnWarning, describe_failure
 from simstn.support.file_names import escaped
@@ -148,7 +148,7 @@ def _unpack_bundles(
     relocations = []
     for key, bundle in bundles.items():
         _write_files(bundle, folder / key)
-        if key in KINDS_BY_KEY:
+        if kind_of_key(key):
             _make_importable(bundle, folder / key)
         # A plug-in that was given as a module has no entry file, and keeps its name.
         if bundle.entry is not None:
@@ -206,9 +206,9 @@ def _forget_modules(bundle: Bundle) -> None:
 
 def _relocation(key: str, scenario_fields: dict[str, Any], copy: Path) -> _Relocation:
     """Return the values of a key whose file was copied. A plug-in's value is "file.py:Class"."""
-    section, name = key.split(".")
-    on_client = scenario_fields[section][name]
-    if key not in KINDS_BY_KEY:
+    section, name = table_and_name(scenario_fields, key)
+    on_client = section[name]
+    if not kind_of_key(key):
         return _Relocation(key, on_client, str(copy))
     class_name = on_client.rpartition(":")[2]
     return _Relocation(key, on_client, f"{copy}:{class_name}")
@@ -234,8 +234,9 @@ def _write_client_paths(trace: Path, relocations: list[_Relocation]) -> None:
     with h5py.File(trace, "r+") as file:
         scenario_fields = tomllib.loads(file.attrs["scenario"])
         for relocation in relocations:
-            section, name = relocation.key.split(".")
-            scenario_fields[section][name] = relocation.on_client
-            if relocation.key in KINDS_BY_KEY:
-                file.attrs[KINDS_BY_KEY[relocation.key].name] = escaped(relocation.on_client)
+            section, name = table_and_name(scenario_fields, relocation.key)
+            section[name] = relocation.on_client
+            kind = kind_of_key(relocation.key)
+            if kind:
+                file.attrs[kind.name] = escaped(relocation.on_client)
         file.attrs["scenario"] = toml_text(scenario_fields)

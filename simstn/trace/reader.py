@@ -21,7 +21,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from simstn.scenario.kinds import KINDS
+from simstn.scenario.kinds import KINDS, kind_of_key
 from simstn.scenario.scenario import Scenario, from_toml_text
 from simstn.support.errors import InputError, suggest
 from simstn.support.outputs import StrPath, check_output, replacing
@@ -37,6 +37,15 @@ Row = dict[str, Any]
 TEXT_BLOCK_ROWS = 8192
 """A block size for requests and messages. Their text takes 48 bytes a cell, so this is 400 kB
 for each column of text."""
+
+# What ran in the releases that did not yet record these kinds of plug-in. Any other kind that a
+# trace does not name was off.
+_UNRECORDED_PLUG_INS = {
+    "satellite_channel": "paper",
+    "terrestrial_channel": "paper",
+    "antenna": "paper",
+    "selection": "highest",
+}
 
 
 class TraceFile:
@@ -292,18 +301,18 @@ def _read_attributes(file: h5py.File) -> dict[str, Any]:
         name: value.item() if isinstance(value, np.generic) else value
         for name, value in file.attrs.items()
     }
-    # The first release recorded only the two policies. It had the paper's radio and no eviction.
     for kind in KINDS.values():
-        if kind.section != "control":
-            plug_in = "" if kind.group == "eviction" else "paper"
+        if not kind.is_part_of_scheme:
+            plug_in = _UNRECORDED_PLUG_INS.get(kind.name, "")
             defaults = {kind.name: plug_in, f"{kind.name}_parameters": "{}"}
             attributes = defaults | attributes
     attributes.setdefault("versions", "{}")
 
-    parameters = [f"{kind}_parameters" for kind in KINDS]
+    kinds = [*KINDS, *filter(kind_of_key, sorted(attributes.keys() - KINDS.keys()))]
+    parameters = [f"{kind}_parameters" for kind in kinds]
     for name in ("input_hashes", "notes", "versions", *parameters):
         attributes[name] = json.loads(attributes[name])
-    for name in ("status", "stop_reason", "scenario", "created", *KINDS):
+    for name in ("status", "stop_reason", "scenario", "created", *kinds):
         attributes[name] = str(attributes[name])
     return attributes
 

@@ -17,7 +17,7 @@ from simstn.analysis.studies.fairness import shortfall_in_words
 from simstn.analysis.studies.statistics import split_by
 from simstn.analysis.studies.study import Study
 from simstn.analysis.studies.words import UserLabel, Words, join_labels
-from simstn.scenario.kinds import KINDS_BY_KEY
+from simstn.scenario.kinds import kind_of_key
 from simstn.support.errors import InputError, suggest
 
 # The user's own words for keys, metrics and values.
@@ -90,9 +90,7 @@ class StudyPlot:
 
     def value_name(self, key: str, value: Any) -> str:
         """Return a value for a legend. A policy speaks for itself, but a number needs its key."""
-        is_plug_in = (
-            key in self._study.scheme_keys or key in KINDS_BY_KEY or key.endswith("_options")
-        )
+        is_plug_in = key in self._study.scheme_keys or kind_of_key(key) or key.endswith("_options")
         return self.words.value(value) if is_plug_in else self.words.key_with_value(key, value)
 
     def select(

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from simstn.scenario.kinds import KINDS_BY_KEY
+from simstn.scenario.kinds import kind_of_key
 from simstn.support.errors import InputError, SimstnWarning, suggest
 
 # A study's tables hold a policy's options as JSON text. This is the text for no options.
@@ -176,8 +176,9 @@ def join_labels(parts: list[str], separator: str) -> str:
 
 def _key_words(key: str) -> str:
     """Return the usual words for a scenario key, or for a whole section such as "users"."""
-    if key in KINDS_BY_KEY:
-        return KINDS_BY_KEY[key].noun.capitalize()
+    kind = kind_of_key(key)
+    if kind:
+        return kind.noun.capitalize()
     if key in _KEY_WORDS:
         return _KEY_WORDS[key]
     if "." not in key:

@@ -7,7 +7,7 @@ line for users too.
 
 - `run`: `[time]`, `[control]` and `[trace]`.
 - `sites`: `[area]`, `[users]` and `[gateways]`, and the keys that name a file of sites.
-- `nodes`: `[constellation]`, `[satellite]` and `[base_stations]`.
+- `nodes`: `[constellation]`, `[satellite]`, `[base_stations]` and `[tiers.NAME]`.
 - `radio`: `[radio]`.
 - `demand`: `[content]` and `[requests]`.
 - `backhaul`: `[backhaul]` and `[faults]`.
@@ -23,6 +23,7 @@ from simstn.scenario.sections.nodes import (
     BaseStationsSection,
     ConstellationSection,
     SatelliteSection,
+    TierSection,
 )
 from simstn.scenario.sections.radio import RadioSection
 from simstn.scenario.sections.run import ControlSection, TimeSection, TraceSection
@@ -47,6 +48,7 @@ __all__ = [
     "SatelliteSection",
     "Settings",
     "SiteFileSection",
+    "TierSection",
     "TimeSection",
     "TraceSection",
     "UsersSection",
@@ -67,6 +69,7 @@ class Settings(Section):
     constellation: ConstellationSection = ConstellationSection()
     satellite: SatelliteSection = SatelliteSection()
     base_stations: BaseStationsSection = BaseStationsSection()
+    tiers: dict[str, TierSection] = {}  # noqa: RUF012  (pydantic copies the default)
     users: UsersSection = UsersSection()
     gateways: GatewaysSection = GatewaysSection()
     radio: RadioSection = RadioSection()

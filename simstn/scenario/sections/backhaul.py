@@ -17,7 +17,8 @@ class BackhaulSection(Section):
 
     terrestrial_delay_s: float = key(
         0.01,
-        "The one-way delay between the origin server and a base station or a gateway.",
+        "The one-way delay between the origin server and a gateway, or a station that has no "
+        "`backhaul_delay_s` of its own.",
         limits=(0, 3600),
     )
     loss_probability: float = key(
@@ -70,7 +71,7 @@ class BackhaulSection(Section):
     )
     peer_delay_s: float = key(
         0.001,
-        "With `peer_price`, this is the one-way delay between two base stations, to which "
+        "With `peer_price`, this is the one-way delay between two stations, to which "
         "5 microseconds are added for each km between them.",
         limits=(0, 3600),
     )
@@ -82,6 +83,7 @@ class Outage(Section):
     node: str | None = key(
         None,
         'What fails, such as "origin", "base_station_0", "gateway_0" or "satellite_44713". '
+        'The stations of a tier NAME are "NAME_0", "NAME_1" and so on. '
         '"serving_0" means the satellite that is node 0 when the outage starts.',
     )
     link: list[str] | None = key(
@@ -115,7 +117,7 @@ class FaultsSection(Section):
     )
     node_uptime_s: float = key(
         math.inf,
-        "The mean time for which each base station, gateway and satellite works before it fails "
+        "The mean time for which each station, gateway and satellite works before it fails "
         "at random. The times are exponentially distributed, and `inf` means no random failures.",
         limits=(1e-2, math.inf),
     )

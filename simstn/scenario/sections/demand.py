@@ -5,9 +5,12 @@ one slot: a file, or one segment of a video. `simstn.world.demand` reads these k
 """
 
 import math
-from typing import Literal
+from typing import Any
 
 from simstn.scenario.fields import Column, Rates, Section, SegmentCounts, key
+
+ARRIVAL_MODES = ("per-slot", "poisson", "trace")
+"""The values of `requests.arrivals` that do not name a plug-in."""
 
 
 class ContentSection(Section):
@@ -59,7 +62,7 @@ class ContentSection(Section):
     regional_share: float = key(
         0.0,
         "The share of requests that follow the ranking of the user's own region instead of the "
-        "common one. The users nearest each base station form a region, and the remote users form "
+        "common one. The users nearest each station form a region, and the remote users form "
         "one more.",
         limits=(0, 1),
     )
@@ -76,13 +79,16 @@ class ContentSection(Section):
 
 
 class RequestsSection(Section):
-    """When the users' requests arrive: in every slot, at random, or as a request log says."""
+    """When the users' requests arrive: in every slot, at random, from a log or from a plug-in."""
 
-    arrivals: Literal["per-slot", "poisson", "trace"] = key(
+    arrivals: str = key(
         "per-slot",
         'With "per-slot", every user makes one request in each slot; with "poisson", requests '
-        'arrive at random and wait in a queue; with "trace", they are read from `file`. Setting '
-        '`file` makes "trace" the default.',
+        'arrive at random and wait in a queue; with "trace", they are read from `file`, which '
+        'makes "trace" the default. Any other value names a plug-in, whose requests also queue.',
+    )
+    arrivals_options: dict[str, Any] = key(
+        {}, "The keyword arguments for the class of a plug-in that `arrivals` names."
     )
     rate_per_s: float = key(
         0.5,

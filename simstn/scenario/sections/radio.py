@@ -37,15 +37,16 @@ class RadioSection(Section):
     )
     terrestrial_channel: str = key(
         "paper",
-        'The model of the channels from base stations: "paper" (log-distance path loss), "uma" or '
-        '"rma" (the urban and rural macro cells of 3GPP TR 38.901), or a plug-in.',
+        'The model of the channels from the stations of each tier that names none: "paper" '
+        '(log-distance), "uma", "umi" or "rma" (3GPP TR 38.901), "air-to-ground" (drones), "3gpp" '
+        '(platforms), "free-space" or a plug-in.',
     )
     terrestrial_channel_options: dict[str, Any] = key(
         {}, "The keyword arguments for the class of the terrestrial channel."
     )
     terrestrial_file: str | None = key(
         None,
-        "A .npy, .npz or .mat file of channels from base stations, such as from a ray tracer, "
+        "A .npy, .npz or .mat file of channels from stations, such as from a ray tracer, "
         "which replaces `terrestrial_channel`. It holds a complex array (slots, users, stations, "
         "antennas) that includes all gains and losses.",
         example="h.npy",
@@ -53,8 +54,8 @@ class RadioSection(Section):
     ageing: bool = key(
         False,
         "Whether the channels change between their measurement, at the start of a slot, and the "
-        "transmission `time.transmit_delay_s` later. `users.speed_m_per_s` sets how fast they "
-        "change.",
+        "transmission `time.transmit_delay_s` later. They change as fast as the users and the "
+        "stations move.",
     )
     phase_error_deg: float = key(
         0.0,

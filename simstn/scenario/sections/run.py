@@ -58,6 +58,13 @@ class TimeSection(Section):
         "its plan arrives later, and it leaves out a stream that arrives later.",
         limits=(0, 3600),
     )
+    selection_period_slots: int | None = key(
+        None,
+        "The number of slots after which `control.selection` chooses the serving satellites "
+        "again. By default it is `cache_period_slots`. Starlink chooses every 15 s.",
+        limits=(1, 10_000_000),
+        example=15,
+    )
 
     def warmup(self) -> int:
         """Return the number of warm-up slots: `warmup_slots` if it is set, or else its default."""
@@ -67,7 +74,7 @@ class TimeSection(Section):
 
 
 class ControlSection(Section):
-    """The delivery policy, the cache policy, and the cost and the solver that they use."""
+    """The policies for delivery, caching and handover, and the cost and the solver."""
 
     scheme: str = key(
         "paper",
@@ -132,6 +139,14 @@ class ControlSection(Section):
     )
     cache_options: dict[str, Any] = key(
         {}, "The keyword arguments for the class of the cache policy."
+    )
+    selection: str = key(
+        "highest",
+        'The handover policy, which chooses the serving satellites: "highest", "longest" (the '
+        'longest time in view), "sticky" (keep each until it sets) or a plug-in.',
+    )
+    selection_options: dict[str, Any] = key(
+        {}, "The keyword arguments for the class of the selection policy."
     )
 
 

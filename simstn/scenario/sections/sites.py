@@ -1,10 +1,12 @@
 """The keys that say where things are on the ground: `[area]`, `[users]` and `[gateways]`.
 
-`simstn.world.layout` turns them into positions. The base stations are in `nodes`, and share the
+`simstn.world.layout` turns them into positions. The stations are in `nodes`, and share the
 keys of `SiteFileSection` with users and gateways.
 """
 
-from simstn.scenario.fields import Column, Position, Section, key
+from typing import Any
+
+from simstn.scenario.fields import Column, NameOrOff, Position, Section, key
 
 
 class AreaSection(Section):
@@ -13,15 +15,15 @@ class AreaSection(Section):
     latitude_deg: float | None = key(
         None,
         "The latitude of the centre, positive to the north. By default it is the paper's 41.7642, "
-        "or the place where the sites of `base_stations.file`, or else of `users.file`, are "
-        "densest.",
+        "or the place where the sites that the scenario gives are densest: those of the base "
+        "stations, or else of the users, or else of a tier.",
         limits=(-90, 90),
         example=41.7642,
     )
     longitude_deg: float | None = key(
         None,
         "The longitude of the centre, positive to the east. By default it is the paper's 86.6513, "
-        "or it comes from a file of sites as the latitude does.",
+        "or it comes from the given sites as the latitude does.",
         limits=(-180, 360),
         example=86.6513,
     )
@@ -61,7 +63,8 @@ class UsersSection(SiteFileSection):
     count: int | None = key(
         None,
         "The number of sites of `file` that become users; those nearest the centre are taken, and "
-        "by default all are. Without a file, set `town` and `remote` instead.",
+        "by default all are. With `track_file`, this many users are given to the tracks in turn. "
+        "Without either file, set `town` and `remote` instead.",
         limits=(1, 2000),
         example=12,
     )
@@ -108,9 +111,22 @@ class UsersSection(SiteFileSection):
     )
     speed_m_per_s: float = key(
         0.0,
-        "The speed of every user. Each moves back and forth along a random straight line across "
-        "its disc.",
+        "The speed of every user. Without `mobility`, each moves back and forth along a random "
+        "straight line across its disc.",
         limits=(0, 1000),
+    )
+    mobility: NameOrOff = key(
+        None,
+        'How the users move from their starting places: "random-waypoint" or a plug-in. By '
+        'default, or with "none", `speed_m_per_s` alone decides.',
+        example="random-waypoint",
+    )
+    mobility_options: dict[str, Any] = key({}, "The keyword arguments for the mobility's class.")
+    track_file: str | None = key(
+        None,
+        "A file of timed positions: GPX, or a table with a time, a latitude, a longitude and "
+        "perhaps an id. Each track in it becomes one user, in place of `town` and `remote`.",
+        example="train.gpx",
     )
 
 
