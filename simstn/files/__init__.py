@@ -1,4 +1,4 @@
-"""Readers of the files that users bring: scenarios, orbits, sites, request logs and channels.
+"""Readers of the files that users bring: scenarios, orbits, sites, tracks, logs and channels.
 
 These files come from spreadsheets, web pages, GIS programs and servers, so all readers follow
 the same three rules:
@@ -15,6 +15,7 @@ There is one reader for each kind of input::
     toml_file      scenario and study files
     orbits/        satellites, as TLE or OMM
     sites/         positions of base stations, users and gateways
+    tracks/        timed positions of users who move
     logs/          request logs
     channel_file   channels from another tool, such as a ray tracer
 
@@ -34,14 +35,18 @@ from simstn.files.opening.text import read_text
 from simstn.files.orbits.catalogue import Orbits, read_orbits
 from simstn.files.sites.site_file import Sites, read_sites
 from simstn.files.toml_file import read_toml
+from simstn.files.tracks.track_file import Track, Tracks, read_tracks
 
 __all__ = [
     "Orbits",
     "RequestLog",
     "Sites",
+    "Track",
+    "Tracks",
     "read_orbits",
     "read_request_log",
     "read_sites",
     "read_text",
     "read_toml",
+    "read_tracks",
 ]

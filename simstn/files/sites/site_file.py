@@ -6,42 +6,32 @@ chooses which of the sites to use. Rows whose place is not known are left out he
 
 import re
 from array import array
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import islice, zip_longest
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from simstn.files.cells import is_missing, is_number, to_number
-from simstn.files.limits import MAX_IN_MEMORY_BYTES, explaining_lack_of_memory
+from simstn.files.limits import explaining_lack_of_memory
 from simstn.files.messages import first_few, warn
 from simstn.files.read_cache import cached_reader
 from simstn.files.sites.angle_columns import make_angle_readers
-from simstn.files.sites.angles import AXES, LATITUDE, LONGITUDE, Axis
-from simstn.files.sites.geometry import (
-    GEOMETRY_COLUMN,
-    infer_geometry_index,
-    with_latitude_and_longitude,
+from simstn.files.sites.angles import LATITUDE, LONGITUDE
+from simstn.files.sites.position_table import (
+    NEAR_ZERO_DEG,
+    advice_on_wrong_angle,
+    position_columns,
+    read_position_table,
 )
-from simstn.files.tables.columns import (
-    TIME_IN_NAME,
-    TIME_OF_DAY_IN_CELL,
-    ColumnSpec,
-    MissingColumnError,
-    TableSpec,
-    simplify,
-)
-from simstn.files.tables.reading import read_table
+from simstn.files.sites.value_columns import ValueColumn, find_value_column
+from simstn.files.tables.columns import TIME_IN_NAME, TIME_OF_DAY_IN_CELL, TableSpec, simplify
 from simstn.files.tables.table import Table
-from simstn.support.arrays import Bools, Floats, frozen
+from simstn.support.arrays import Bools, Floats, Ints, frozen
 from simstn.support.errors import InputError
 
 MAX_SITES = 1_000_000
-
-# The unit that may end a simplified name, as in "lat_deg" and "Latitude (WGS84)". It may be empty.
-_DEGREES = "(d|deg|degrees?|dd|decimal(degrees)?|wgs84)?"
-# A single site at 0, 0 is taken to be real if another site lies this near to it.
-_NEAR_ZERO_DEG = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,10 +41,23 @@ class Sites:
     Attributes:
         latitude_deg: The latitudes, from -90 to 90, shape (sites,).
         longitude_deg: The longitudes, from -180 to 180, shape (sites,).
+        values: The numbers in each further column that was asked for, shape (sites,), by the
+            scenario key that names the column. A blank cell gives NaN.
+        path: The file.
+        row_noun: What a message calls a row of this file: "line", "row" or "record".
+        row_numbers: The row that each site is in, shape (sites,).
     """
 
     latitude_deg: Floats
     longitude_deg: Floats
+    values: Mapping[str, Floats]
+    path: Path
+    row_noun: str
+    row_numbers: Ints
+
+    def location(self, site: int) -> str:
+        """Return the start of a message about a site, such as "sites.csv, line 7"."""
+        return f"{self.path}, {self.row_noun} {self.row_numbers[site]}"
 
 
 @cached_reader
@@ -65,74 +68,38 @@ def read_sites(
     latitude_column: str | None = None,
     longitude_column: str | None = None,
     encoding: str | None = None,
+    value_columns: Mapping[str, str] | None = None,
 ) -> Sites:
     """Read a table of sites. The result has at least one.
 
     Args:
         path: The file.
-        section: "base_stations", "users" or "gateways". Messages name the keys of that section.
+        section: The section that names the file, such as "users" or "tiers.small". Messages name
+            the keys of that section.
         latitude_column: The column's name, or its number counted from 1. By default, the column
             is found by its usual names.
         longitude_column: The same for the longitude.
         encoding: The code page of a text file that is not Unicode.
+        value_columns: Further columns of numbers to read. Each is under the scenario key that
+            names it, as in `{"base_stations.height_m": "mast"}`.
     """
-    columns = [
-        _column_spec(LATITUDE, "geometry.y", section, latitude_column),
-        _column_spec(LONGITUDE, "geometry.x", section, longitude_column),
-    ]
+    value_columns = value_columns or {}
+    columns = position_columns(section, latitude_column, longitude_column)
+    spec = TableSpec(columns, MAX_SITES, _infer_angle_indices, wants_properties=bool(value_columns))
     with explaining_lack_of_memory(path):
-        table = _read_site_table(path, columns, encoding, section)
-        table = _with_unit_row_in_header(table)
-        latitude_deg, longitude_deg = _read_known_positions_deg(table, section).T
+        table = read_position_table(path, spec, encoding, section)
+        values = {key: find_value_column(table, key, name) for key, name in value_columns.items()}
+        sites = _read_known_sites(table, section, values)
     if section == "users":
         _warn_of_gps_track(table)
-    longitude_deg[longitude_deg > 180.0] -= 360.0
-    return Sites(frozen(latitude_deg), frozen(longitude_deg))
+    return sites
 
 
-def _column_spec(axis: Axis, name_in_point: str, section: str, choice: str | None) -> ColumnSpec:
-    """Describe the column of an axis. `name_in_point` is its name as a field of a nested point."""
-    usual_names = (
-        f"{axis.name_pattern}{_DEGREES}",  # "lat", "Latitude (deg)"
-        f"{axis.name_pattern}{_DEGREES}({axis.hemisphere_pattern})",  # "Longitude (°W)"
-        simplify(name_in_point),
-    )
-    return ColumnSpec(axis.role, usual_names, key=f"{section}.{axis.role}_column", choice=choice)
-
-
-def _read_site_table(
-    path: Path, columns: list[ColumnSpec], encoding: str | None, section: str
-) -> Table:
-    """Read a table with columns of latitude and longitude, or else with a column of points."""
-    spec = TableSpec(columns, MAX_SITES, _infer_angle_indices)
-    try:
-        return read_table(path, spec, MAX_IN_MEMORY_BYTES, encoding, section)
-    except MissingColumnError as error:
-        if any(column.choice is not None for column in columns):
-            raise
-        missing_angle_error = error
-
-    spec = replace(spec, columns=[GEOMETRY_COLUMN], infer_indices=infer_geometry_index)
-    try:
-        table = read_table(path, spec, MAX_IN_MEMORY_BYTES, encoding, section)
-    except MissingColumnError:
-        raise missing_angle_error from None  # Only the first error names keys that would help.
-    return with_latitude_and_longitude(table)
-
-
-def _with_unit_row_in_header(table: Table) -> Table:
-    """Take a first row such as "deg, min, sec, deg, min, sec" as a second line of the header."""
-    first_row = table.sample[0]
-    for axis in AXES:
-        cell = first_row[table.index_of[axis.role]]
-        if is_missing(cell) or not re.fullmatch(_DEGREES, simplify(cell)):
-            return table
-    header = [name or unit for name, unit in zip(table.header, first_row, strict=False)]
-    return replace(table, header=header, rows=islice(table.rows, 1, None), sample=table.sample[1:])
-
-
-def _read_known_positions_deg(table: Table, section: str) -> Floats:
-    """Return the latitude and longitude of each site whose place is known, shape (sites, 2)."""
+def _read_known_sites(table: Table, section: str, values: dict[str, ValueColumn]) -> Sites:
+    """Read the rows, and return the sites whose place is known."""
+    # With a role, a column of values cannot be taken for the minutes or seconds of an angle.
+    value_roles = {key: column.index for key, column in values.items()}
+    table = replace(table, index_of=table.index_of | value_roles)
     latitude_reader, longitude_reader = make_angle_readers(table)
     latitude_index = table.index_of[LATITUDE.role]
     longitude_index = table.index_of[LONGITUDE.role]
@@ -147,25 +114,28 @@ def _read_known_positions_deg(table: Table, section: str) -> Floats:
             angles_deg.append(latitude_reader.read_deg(cells))
             angles_deg.append(longitude_reader.read_deg(cells))
         except ValueError as error:
-            advice = _advice_on_wrong_angle(table, section)
+            advice = advice_on_wrong_angle(table, section)
             raise InputError(f"{table.location(row_number)}: {error}. {advice}") from None
         filled_rows.append(row_number)
+        for column in values.values():
+            column.keep_cell(row_number, cells)
 
     positions_deg = np.array(angles_deg).reshape(-1, 2)
     is_placeholder = _find_placeholders(positions_deg)
     placeholder_rows = np.compress(is_placeholder, filled_rows).tolist()
     row_count = len(filled_rows) + len(blank_rows)
     _report_left_out(table, blank_rows, placeholder_rows, row_count)
-    return positions_deg[~is_placeholder]
 
-
-def _advice_on_wrong_angle(table: Table, section: str) -> str:
-    if GEOMETRY_COLUMN.role in table.index_of:
-        return "Export the points in WGS 84 (EPSG:4326), with the longitude first."
-    return (
-        "Correct or remove the row or, if the columns are mixed up, set "
-        f"{section}.latitude_column and {section}.longitude_column. Convert projected "
-        "coordinates, such as UTM, to WGS 84 (EPSG:4326)."
+    is_kept = ~is_placeholder
+    latitude_deg, longitude_deg = positions_deg[is_kept].T
+    longitude_deg[longitude_deg > 180.0] -= 360.0
+    return Sites(
+        latitude_deg=frozen(latitude_deg),
+        longitude_deg=frozen(longitude_deg),
+        values={key: frozen(column.numbers(is_kept)) for key, column in values.items()},
+        path=table.path,
+        row_noun=table.row_noun,
+        row_numbers=frozen(np.compress(is_kept, filled_rows), np.int64),
     )
 
 
@@ -179,7 +149,7 @@ def _find_placeholders(positions_deg: Floats) -> Bools:
     is_at_zero = distance_from_zero_deg == 0
     if is_at_zero.sum() == 1:
         others_deg = distance_from_zero_deg[~is_at_zero]
-        if len(others_deg) == 0 or others_deg.min() <= _NEAR_ZERO_DEG:
+        if len(others_deg) == 0 or others_deg.min() <= NEAR_ZERO_DEG:
             return np.zeros_like(is_at_zero)
     return is_at_zero
 
@@ -218,8 +188,8 @@ def _warn_of_gps_track(table: Table) -> None:
                 table.path,
                 f"column {table.column_label(index)} holds times, so this may be a GPS track. The "
                 "times are not read: each row becomes a user of its own, who does not follow the "
-                "track. Keep one row for each user, without that column. users.speed_m_per_s "
-                "moves them.",
+                "track. To have users follow it, name the file in users.track_file in place of "
+                "users.file. Otherwise remove that column.",
             )
             return
 

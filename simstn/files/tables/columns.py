@@ -100,11 +100,14 @@ class TableSpec:
         max_rows: The limit on the number of rows.
         infer_indices: A function for tables whose header does not name the columns. It gets the
             first rows, and returns the index for each role, or None if the values leave doubt.
+        wants_properties: Whether the reader also looks at what a file says about each place, in
+            the formats that keep this apart from the position: GeoJSON, KML and nested XML.
     """
 
     columns: Sequence[ColumnSpec]
     max_rows: int
     infer_indices: Callable[[list[list[str]]], dict[str, int] | None] | None = None
+    wants_properties: bool = False
 
     @property
     def required_columns(self) -> list[ColumnSpec]:
@@ -114,6 +117,22 @@ class TableSpec:
     def is_satisfied_by(self, header: Sequence[str]) -> bool:
         """Return whether the header has every required column."""
         return all(column.best_matches(header) for column in self.required_columns)
+
+    def with_properties(self, record: dict[str, str], properties: dict[str, str]) -> dict[str, str]:
+        """Return the record of a place, followed by its properties if they are wanted.
+
+        A property that would compete with a field of the record is left out. So a property called
+        `lat` does not take the place of the geometry's latitude.
+        """
+        if not self.wants_properties:
+            return record
+        names = list(record)
+        found = [column for column in self.columns if column.best_matches(names)]
+        return record | {
+            name: text
+            for name, text in properties.items()
+            if name not in record and not any(column.best_matches([name]) for column in found)
+        }
 
     def with_inferred_columns(self, rows: list[list[str]]) -> "TableSpec":
         """Return this spec with the columns that the values show, as if chosen by their numbers.

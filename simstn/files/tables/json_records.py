@@ -19,7 +19,7 @@ from typing import Any
 from simstn.files.cells import plain_spaces
 from simstn.files.messages import first_few, quote
 from simstn.files.opening.text import TextFile
-from simstn.files.tables.columns import TIME_IN_NAME, simplify
+from simstn.files.tables.columns import TIME_IN_NAME, TableSpec, simplify
 from simstn.files.tables.table import Record
 from simstn.support.errors import InputError
 
@@ -30,11 +30,11 @@ _GEOJSON_TYPES = ("Feature", "Point", "MultiPoint", "LineString", "Polygon", "Mu
 _MAX_DEPTH = 3  # How many levels of objects are looked into, as in `data.site.lat`.
 
 
-def json_records(file: TextFile) -> Iterator[Record]:
+def json_records(file: TextFile, spec: TableSpec) -> Iterator[Record]:
     """Yield the records of a JSON file."""
     entries = _find_entries(file.path, _parse(file))
     for number, entry in enumerate(entries, start=1):
-        yield from _records_of_entry(entry, location=f"{file.path}, record {number}")
+        yield from _records_of_entry(entry, spec, location=f"{file.path}, record {number}")
 
 
 def _parse(file: TextFile) -> Any:
@@ -108,16 +108,18 @@ def _are_objects_with_same_keys(values: list[Any]) -> bool:
     return all(value.keys() == values[0].keys() for value in values)
 
 
-def _records_of_entry(entry: Any, location: str) -> list[Record]:
+def _records_of_entry(entry: Any, spec: TableSpec, location: str) -> list[Record]:
     """Return the one record of an entry, or a record for each point of a GeoJSON entry."""
     if isinstance(entry, list):  # Its columns have no names, so they are called "1", "2", ...
         return [_flatten({str(number): value for number, value in enumerate(entry, start=1)})]
     if not isinstance(entry, dict):
         raise InputError(f"{location}: {quote(str(entry))} is not an object. Remove it.")
     if entry.get("type") in _GEOJSON_TYPES and ("geometry" in entry or "coordinates" in entry):
-        times = _time_properties(entry)
+        properties = _properties(entry)
+        times = _time_properties(properties)
         geometry = entry.get("geometry", entry)  # A Feature has a geometry. The others are one.
-        return [point | times for point in _geojson_points(geometry, location)]
+        points = _geojson_points(geometry, location)
+        return [spec.with_properties(point | times, properties) for point in points]
     return [_flatten(entry)]
 
 
@@ -134,16 +136,15 @@ def _flatten(parent: dict[str, Any], prefix: str = "", depth: int = 1) -> Record
     return record
 
 
-def _time_properties(feature: dict[str, Any]) -> Record:
-    """Return the properties of a GeoJSON feature that hold times, which may show a GPS track.
-
-    The other properties are left out, so that one called `lat` cannot compete with the geometry.
-    """
+def _properties(feature: dict[str, Any]) -> Record:
+    """Return the properties of a GeoJSON feature."""
     properties = feature.get("properties")
-    if not isinstance(properties, dict):
-        return {}
-    record = _flatten(properties)
-    return {name: text for name, text in record.items() if TIME_IN_NAME.search(simplify(name))}
+    return _flatten(properties) if isinstance(properties, dict) else {}
+
+
+def _time_properties(properties: Record) -> Record:
+    """Return the properties that hold times. They are always kept, as they may show a GPS track."""
+    return {name: text for name, text in properties.items() if TIME_IN_NAME.search(simplify(name))}
 
 
 def _geojson_points(geometry: Any, location: str) -> list[Record]:

@@ -77,7 +77,7 @@ def read_records(file: TextFile, spec: TableSpec) -> RawTable:
 def _records_of(file: TextFile, spec: TableSpec) -> Iterator[Record]:
     head = plain_spaces(file.head)
     if _JSON_START.match(head):
-        return json_records(file)
+        return json_records(file, spec)
     if _XML_START.match(head):
         return xml_records(file, spec)
     return _kvn_records(file)

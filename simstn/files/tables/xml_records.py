@@ -47,34 +47,38 @@ class _OpenElement:
 
     Attributes:
         child_fields: The fields of each child that is not a record and holds none.
-        holds_records: Whether a record has been found anywhere within the element.
+        records: The records that have been found anywhere within the element.
     """
 
     child_fields: list[Record] = field(default_factory=list)
-    holds_records: bool = False
+    records: list[Record] = field(default_factory=list)
 
 
 def xml_records(file: TextFile, spec: TableSpec) -> Iterator[Record]:
     """Yield the records of an XML file."""
-    text = plain_spaces(file.read()).lstrip()
+    text = plain_spaces(file.read())
+    events = xml_events(file.path, text)
+    if _KML_TAG.search(text):
+        yield from _kml_records(file.path, events, spec)
+    else:
+        is_omm = "segment>" in text and "EPOCH" in text
+        yield from _general_records(events, spec, is_omm)
+
+
+def xml_events(path: Path, text: str) -> Iterator[Event]:
+    """Yield the start and the end of each element of a file's text, if that is safe, valid XML."""
+    text = text.lstrip()
     if _WEB_PAGE.match(text):
         raise InputError(
-            f"{file.path} is a web page, perhaps a server's refusal or a login form. It begins "
+            f"{path} is a web page, perhaps a server's refusal or a login form. It begins "
             f"{quote_start(text)}. Download the data itself."
         )
     if "<!ENTITY" in text:
-        raise InputError(
-            f"{file.path} has a DOCTYPE whose entities can fill the memory. Remove it."
-        )
-    events = _parse(text)
+        raise InputError(f"{path} has a DOCTYPE whose entities can fill the memory. Remove it.")
     try:
-        if _KML_TAG.search(text):
-            yield from _kml_records(file.path, events)
-        else:
-            is_omm = "segment>" in text and "EPOCH" in text
-            yield from _general_records(events, spec, is_omm)
+        yield from _parse(text)
     except expat.ExpatError as error:
-        raise InputError(f"{file.path} is not valid XML ({error}). Download it again.") from None
+        raise InputError(f"{path} is not valid XML ({error}). Download it again.") from None
 
 
 def _parse(text: str) -> Iterator[Event]:
@@ -113,7 +117,7 @@ def _without_prefix(name: str) -> str:
     return name.rpartition(":")[2]
 
 
-def _kml_records(path: Path, events: Iterator[Event]) -> Iterator[Record]:
+def _kml_records(path: Path, events: Iterator[Event], spec: TableSpec) -> Iterator[Record]:
     """Yield a record for each point, and report the links to other files, which are not read."""
     links = []
     has_placemarks = False
@@ -124,7 +128,9 @@ def _kml_records(path: Path, events: Iterator[Event]) -> Iterator[Record]:
             links.append(quote(element.findtext(".//href", "").strip()))
         elif element.tag == "Placemark":
             has_placemarks = True
-            yield from _placemark_records(element)
+            properties = _placemark_properties(element)
+            for record in _placemark_records(element):
+                yield spec.with_properties(record, properties)
             element.clear()
     if links and not has_placemarks:
         raise InputError(f"{path} only links to {first_few(links)}. Get that file, and name it.")
@@ -149,11 +155,24 @@ def _placemark_records(placemark: Element) -> Iterator[Record]:
         yield record
 
 
+def _placemark_properties(placemark: Element) -> Record:
+    """Return a placemark's name, and the fields of its `ExtendedData`."""
+    properties = {}
+    name = placemark.findtext("name")
+    if name is not None:
+        properties["name"] = name
+    for data in placemark.iterfind("ExtendedData/Data"):  # as Google Earth writes them
+        properties[data.get("name", "")] = data.findtext("value", "")
+    for data in placemark.iterfind("ExtendedData/SchemaData/SimpleData"):  # as QGIS writes them
+        properties[data.get("name", "")] = data.text or ""
+    return properties
+
+
 def _general_records(events: Iterator[Event], spec: TableSpec, is_omm: bool) -> Iterator[Record]:
     """Yield the records of a file that is not KML.
 
     When an element ends, its own fields are merged with those of its children. If they make a
-    record, it is yielded. Otherwise they are handed up to the parent, which tries the same.
+    record, it is kept. Otherwise they are handed up to the parent, which tries the same.
     """
     # Most elements have the same few sets of names, so the answers are kept.
     has_required_columns: Callable[[tuple[str, ...]], bool]
@@ -169,24 +188,27 @@ def _general_records(events: Iterator[Event], spec: TableSpec, is_omm: bool) -> 
         fields = _own_fields(element)
         element.clear()
 
-        if ended.holds_records:
-            parent.holds_records = True
-            yield from _incomplete_records(ended.child_fields, spec)
-            continue
-
         for child_fields in ended.child_fields:
             fields |= child_fields
+
+        if ended.records:
+            records = [*ended.records, *_incomplete_records(ended.child_fields, spec)]
+            if len(records) == 1:  # as in <site><height/><position><lat/><lon/></position></site>
+                records = [spec.with_properties(records[0], fields)]
+            parent.records += records
+            continue
+
         if is_omm:
             is_record = element.tag == "segment"
         else:
             is_single_value = not ended.child_fields and len(fields) == 1
             is_record = not is_single_value and has_required_columns(tuple(fields))
         if is_record:
-            parent.holds_records = True
-            yield fields
+            parent.records.append(fields)
         else:
             parent.child_fields.append(fields)
 
+    yield from document.records
     # If no record was found, all fields have been handed up to here. They make one row, so that
     # the error about the missing column can list the names that the file does have.
     yield from document.child_fields
