@@ -25,7 +25,13 @@ from simstn.plugins.loader import LoadedPlugIn, load
 from simstn.policies.protocols import CachePolicy, DeliveryPolicy, EvictionRule
 from simstn.policies.reactive_cache import check_rule
 from simstn.scenario.kinds import KINDS
-from simstn.scenario.scenario import Scenario, input_files, overridden
+from simstn.scenario.scenario import (
+    Scenario,
+    check_has_its_data,
+    input_files,
+    overridden,
+    stored_inputs,
+)
 from simstn.support.errors import InputError
 from simstn.support.finaliser import Finaliser
 from simstn.support.interrupts import remembering_interrupts
@@ -212,6 +218,7 @@ class Simulation:
             for input_file in input_files(scenario).values():
                 check_output(Path(output), force, input_file)
 
+        check_has_its_data(scenario)
         world = build_world(scenario, plug_ins)
         self.scenario = world.scenario
         self.notes = world.notes
@@ -369,7 +376,7 @@ class Simulation:
     ) -> Actors:
         """Open the trace, and return actors that write to it."""
         trace_file = TemporaryFile() if output is None else Path(output)
-        self._source = TraceSource(trace_file)
+        self._source = TraceSource(trace_file, stored_inputs(world.scenario))
         self._writer = TraceWriter(
             self._source.path, header_of(world, plug_ins), force=force, named=self._source.named
         )

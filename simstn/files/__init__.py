@@ -23,6 +23,7 @@ They are built on these parts::
 
     tables/        finds named columns in a table of any format
     opening/       undoes compression, and decodes text
+    in_memory/     lets a DataFrame or an array stand in for a file
     array_file     opens the arrays in NumPy and MATLAB files
     cells          reads single values, such as numbers with a decimal comma
     limits         refuses files that are too large

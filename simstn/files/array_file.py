@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from simstn.files.in_memory.arrays import read_stored_array
+from simstn.files.in_memory.store import is_placeholder
 from simstn.files.limits import explaining_lack_of_memory
 from simstn.files.messages import explaining_damage
 from simstn.support.errors import InputError
@@ -39,6 +41,8 @@ class StoredArray(NamedTuple):
 
 def open_arrays(path: Path) -> dict[str, StoredArray]:
     """Return the numeric arrays of a file, by the names that messages should call them."""
+    if is_placeholder(path):
+        return _numeric_arrays({"it": read_stored_array(path)})
     with explaining_lack_of_memory(path), explaining_damage(path, ".npy, .npz or .mat"):
         with path.open("rb") as file:
             head = file.read(_MATLAB_HEADER_BYTES)

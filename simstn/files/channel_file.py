@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from simstn.files.array_file import StoredArray, open_arrays
+from simstn.files.in_memory.store import is_placeholder
 from simstn.files.messages import first_few, warn
 from simstn.support.arrays import Complexes
 from simstn.support.errors import InputError
@@ -30,13 +31,13 @@ class ChannelFile:
     is one channel for all slots.
 
     Args:
-        path: A .npy, .npz or .mat file.
+        path: A .npy, .npz or .mat file, or the placeholder of an array.
         slots: The number of slots in the run. The file may hold more.
         shape: The shape of one slot's channel, (users, stations, antennas).
     """
 
     def __init__(self, path: Path, slots: int, shape: tuple[int, int, int]) -> None:
-        if not path.is_file():
+        if not is_placeholder(path) and not path.is_file():
             raise InputError(f"radio.terrestrial_file: {path} is no file. Check the path.")
         self._path = path
         self._shape = shape

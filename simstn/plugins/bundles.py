@@ -20,6 +20,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from simstn.files.in_memory.store import StoredData, is_placeholder, require_data
 from simstn.plugins import loader
 from simstn.scenario.kinds import kind_of_key, kinds_of
 from simstn.scenario.scenario import (
@@ -43,17 +44,20 @@ class Bundle:
 
     Attributes:
         entry: The path, within that folder, of the file that the key names. It is None if the key
-            names a module, which the worker imports by its name.
+            names a module, which the worker imports by its name, or if it was given `data`.
         files: The bytes of each file, by its path within the folder.
         identity: A hash to use as `digest`. It is needed for a pickle, whose bytes can differ
             between two processes although the pickled object is the same.
         imported: For a pickled plug-in, the user's modules that its methods import when they run.
+        data: A DataFrame or an array that the key was given. It needs no file, since a worker's
+            readers find it for as long as the worker has the bundle.
     """
 
     entry: str | None
     files: dict[str, bytes]
     identity: str | None = None
     imported: "Bundle | None" = None
+    data: StoredData | None = None
 
     @functools.cached_property
     def digest(self) -> str:
@@ -140,6 +144,8 @@ def simulator_digest() -> str:
 
 def _read_bundle(key: str, location: str) -> Bundle:
     """Read the bundle for a data file's path, for `file.py:Class`, or for `module:Class`."""
+    if is_placeholder(location):
+        return _bundle_of_data(key, require_data(location, key))
     if is_file_key(key):
         path = Path(location)
         return Bundle(entry=path.name, files={path.name: _read_file(key, path)})
@@ -149,6 +155,13 @@ def _read_bundle(key: str, location: str) -> Bundle:
         return Bundle(entry=path.name, files=_read_with_imports(key, path.parent, [path]))
     module = location.rpartition(":")[0]
     return Bundle(entry=None, files=module_sources(key, module))
+
+
+def _bundle_of_data(key: str, data: StoredData) -> Bundle:
+    """Return the bundle of a DataFrame or an array. Its identity covers the placeholder too."""
+    if len(data.content) > _MAX_FILE_GIB * 2**30:
+        raise InputError(f"{key}: {data} takes over {_MAX_FILE_GIB} GiB. Use a part of it.")
+    return Bundle(entry=None, files={}, identity=f"{data.description} {data.sha256}", data=data)
 
 
 def module_sources(key: str, module: str) -> dict[str, bytes]:

@@ -160,9 +160,11 @@ def _advice_for_object(dotted_key: str, value: object) -> str:
     if dotted_key.endswith(".channel") and isinstance(value, list):
         return "A tier has one channel. For a station with its own, make a tier of one station."
     if dotted_key == "radio.terrestrial_file":
-        return "Save the array with numpy.save, and give the file's path."
-    if dotted_key.endswith(".file"):
-        return "Give the path of one file. Save a DataFrame first, with its method to_csv."
+        return "Give the path of one file, or a NumPy array."
+    if dotted_key == "constellation.file":
+        return "Give the path of one file."
+    if dotted_key.endswith((".file", ".track_file")):
+        return "Give the path of one file, a pandas DataFrame or a NumPy array."
     if dotted_key == "control.scheme":
         return (
             "A scheme is the name of a built-in pair of policies. Give a class of your own as "

@@ -8,6 +8,9 @@ and the tables of a study. It works in three steps:
 3. The changes are merged with the keys that were set before, and the result is validated.
 
 A scenario remembers which of its keys were set. Those that were not keep following their defaults.
+
+A key that names a data file may be given a DataFrame or an array. Step 1 replaces that by a
+placeholder, which is text that describes the data. The scenario keeps a copy of the data beside it.
 """
 
 import os
@@ -17,14 +20,16 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import tomli_w
-from pydantic import ValidationError
+from pydantic import PrivateAttr, ValidationError
 
 from simstn.files import read_toml
+from simstn.files.in_memory.store import find_data, is_placeholder, require_data
 from simstn.scenario import sections
 from simstn.scenario.consistency import check_consistency
 from simstn.scenario.explain import explain_errors
 from simstn.scenario.fields import Section
 from simstn.scenario.kinds import kind_of_key, kinds_of
+from simstn.scenario.python_data import is_python_data, store_for_key
 from simstn.support.errors import InputError
 from simstn.support.file_names import escaped, unescaped
 from simstn.support.notebooks import html_table
@@ -92,12 +97,17 @@ class Scenario(sections.Settings):
         Scenario().updated({'time.slots': 20, 'control.scheme': 'pac'})
     """
 
+    # Readers can find the data of a placeholder only while something holds it. This does.
+    _stored_inputs: dict[str, str] = PrivateAttr(default={})
+
     def __init__(self, /, **settings: Any) -> None:
+        settings = _with_data_stored(settings)
         try:
             super().__init__(**settings)
         except ValidationError as error:
             raise InputError(explain_errors(error, type(self))) from None
         check_consistency(self)
+        self._stored_inputs = stored_inputs(self)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -134,7 +144,9 @@ class Scenario(sections.Settings):
         Args:
             changes: The new values, by dotted keys as in `{"time.slots": 50}`, or in nested dicts
                 as in `{"time": {"slots": 50}}`. The value None puts a key back to its default,
-                or removes a tier. Paths are relative to the working directory.
+                or removes a tier. Paths are relative to the working directory. In place of the
+                path of sites, tracks, a request log or channels, you may give a pandas DataFrame
+                or a NumPy array. The scenario keeps a copy of it.
 
         Returns:
             A new scenario. This one stays as it is.
@@ -149,6 +161,10 @@ class Scenario(sections.Settings):
             20
             >>> short.updated({"time.slots": None}).time.slots
             100
+            >>> import pandas as pd
+            >>> users = pd.DataFrame({"lat": [41.76, 41.77], "lon": [86.65, 86.66]})
+            >>> short.updated({"users.file": users}).users.file
+            '<DataFrame 2x2, SHA-256 540ec2d67f7c0a0c>'
         """
         settings = self.model_dump(exclude_unset=True)
         for dotted_key, value in with_absolute_paths(flatten(changes), Path()).items():
@@ -163,7 +179,7 @@ class Scenario(sections.Settings):
 
         Returns:
             The text, with the defaults written out too. Keys whose value is None are left out,
-            because TOML has no such value.
+            because TOML has no such value. A DataFrame or an array is described, but not written.
 
         Raises:
             InputError: If an option of a plug-in is an object that TOML cannot hold.
@@ -264,7 +280,7 @@ def overridden(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     return scenario.updated(resets).updated(changes)
 
 
-def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def flatten(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Turn nested tables into dotted keys, and turn their values into plain Python values.
 
     For example, `{"time": {"slots": 5}}` becomes `{"time.slots": 5}`.
@@ -272,6 +288,14 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     Raises:
         InputError: If a key is given twice, such as once dotted and once in a table.
     """
+    return {
+        dotted_key: plain_value_of(dotted_key, value)
+        for dotted_key, value in with_dotted_keys(settings).items()
+    }
+
+
+def with_dotted_keys(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Turn nested tables into dotted keys as `flatten` does, but leave the values as they are."""
     flat: dict[str, Any] = {}
     for name, value in settings.items():
         dotted_key = f"{prefix}{name}"
@@ -279,16 +303,35 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         # The keys of a tier have one more part, which is the tier's name.
         max_dots = _MAX_DOTS + 1 if dotted_key.startswith("tiers.") else _MAX_DOTS
         if is_table and value and dotted_key.count(".") < max_dots:
-            entries = flatten(value, prefix=f"{dotted_key}.")
+            entries = with_dotted_keys(value, prefix=f"{dotted_key}.")
         elif is_table and dotted_key in Scenario.model_fields:
             entries = {}  # An empty section changes nothing.
         else:
-            entries = {dotted_key: _plain_value(value)}
+            entries = {dotted_key: value}
         for entry_key, entry_value in entries.items():
             if entry_key in flat:
                 raise InputError(f"{entry_key} is given twice; keep one.")
             flat[entry_key] = entry_value
     return flat
+
+
+def plain_value_of(dotted_key: str, value: Any) -> Any:
+    """Return a key's value in a type that TOML would give. A file's data becomes a placeholder."""
+    if is_file_key(dotted_key) and is_python_data(value):
+        return store_for_key(dotted_key, value)
+    return _plain_value(value)
+
+
+def _with_data_stored(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return nested settings with a placeholder for each file key's DataFrame or array."""
+    stored = dict(settings)
+    for name, value in settings.items():
+        dotted_key = f"{prefix}{name}"
+        if is_file_key(dotted_key) and is_python_data(value):
+            stored[name] = store_for_key(dotted_key, value)
+        elif isinstance(value, dict) and prefix in ("", "tiers."):  # a section, or a tier
+            stored[name] = _with_data_stored(value, prefix=f"{dotted_key}.")
+    return stored
 
 
 def _plain_value(value: Any) -> Any:
@@ -396,17 +439,38 @@ def is_file_key(dotted_key: str) -> bool:
 
 
 def input_files(scenario: Scenario) -> dict[str, Path]:
-    """Return the data files and the plug-in files that a scenario names, by their dotted keys."""
-    files = {}
-    for dotted_key in (*_FILE_KEYS, *(f"tiers.{name}.file" for name in scenario.tiers)):
-        path = value_of(scenario, dotted_key)
-        if path:
-            files[dotted_key] = Path(path)
+    """Return the data files and the plug-in files that a scenario names, by their dotted keys.
+
+    For data from Python, the path is its placeholder, which the readers take like any other.
+    """
+    files = {dotted_key: Path(path) for dotted_key, path in _data_files(scenario).items()}
     for kind in kinds_of(scenario).values():
         plug_in = plug_in_file(value_of(scenario, kind.key))
         if plug_in:
             files[kind.key] = Path(plug_in.path)
     return files
+
+
+def _data_files(scenario: Scenario) -> dict[str, str]:
+    """Return the values of the file keys that are set."""
+    dotted_keys = (*_FILE_KEYS, *(f"tiers.{name}.file" for name in scenario.tiers))
+    values = {dotted_key: value_of(scenario, dotted_key) for dotted_key in dotted_keys}
+    return {dotted_key: path for dotted_key, path in values.items() if path}
+
+
+def stored_inputs(scenario: Scenario) -> dict[str, str]:
+    """Return the scenario's placeholders by their keys. Each carries its data, if that is here."""
+    return {
+        dotted_key: find_data(path) or path
+        for dotted_key, path in _data_files(scenario).items()
+        if is_placeholder(path)
+    }
+
+
+def check_has_its_data(scenario: Scenario) -> None:
+    """Refuse a recorded scenario whose data from Python has not been given again."""
+    for dotted_key, placeholder in stored_inputs(scenario).items():
+        require_data(placeholder, dotted_key)
 
 
 def with_absolute_paths(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -417,7 +481,7 @@ def with_absolute_paths(settings: Mapping[str, Any], folder: Path) -> dict[str, 
         if plug_in:
             path = absolute_path(dotted_key, plug_in.path, folder)
             anchored[dotted_key] = f"{path}:{plug_in.class_name}"
-        elif is_file_key(dotted_key) and isinstance(value, str):
+        elif is_file_key(dotted_key) and isinstance(value, str) and not is_placeholder(value):
             anchored[dotted_key] = absolute_path(dotted_key, value, folder)
     return anchored
 

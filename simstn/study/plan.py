@@ -24,6 +24,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from simstn.files import read_toml
 from simstn.plugins.bundles import Bundle
 from simstn.plugins.defined import PickledPlugIns
@@ -32,8 +34,11 @@ from simstn.scenario.scenario import (
     Scenario,
     absolute_path,
     flatten,
+    is_file_key,
     overridden,
+    plain_value_of,
     with_absolute_paths,
+    with_dotted_keys,
 )
 from simstn.support.errors import InputError, SimstnWarning, suggest
 from simstn.support.outputs import StrPath
@@ -53,7 +58,8 @@ class Setting:
     """One combination of values of the varied keys.
 
     Attributes:
-        values: Those values as the study gave them, but with a label for a class or an object.
+        values: Those values as the study gave them, but with a label for a class or an object,
+            and a placeholder for a DataFrame or an array.
         scenario: The whole scenario, which lacks only the seed.
     """
 
@@ -98,8 +104,8 @@ def read_study(study: StrPath | Mapping[str, Any]) -> StudyPlan:
 def _make_plan(description: Mapping[str, Any], folder: Path) -> StudyPlan:
     """Check the contents of a study file, whose paths are relative to `folder`, and expand them."""
     _check_top_level_keys(description)
-    fixed = _read_table(description, "set")
-    varied = _read_table(description, "vary")
+    fixed = flatten(_read_table(description, "set"))
+    varied = with_dotted_keys(_read_table(description, "vary"))
     axes = [[key.strip() for key in joined_keys.split(",")] for joined_keys in varied]
     keys = [*fixed, *itertools.chain.from_iterable(axes)]
     _check_scenario_keys(keys)
@@ -147,12 +153,12 @@ def _check_scenario_keys(keys: list[str]) -> None:
             raise InputError(f"{key} is given twice under [set] and [vary]; keep one.")
 
 
-def _read_table(description: Mapping[str, Any], name: str) -> dict[str, Any]:
-    """Return the table [set] or [vary], with nested tables turned into dotted keys."""
+def _read_table(description: Mapping[str, Any], name: str) -> Mapping[str, Any]:
+    """Return the table [set] or [vary]."""
     table = description.get(name, {})
     if not isinstance(table, Mapping):
         raise InputError(f"{name} must be a table of scenario keys: write [{name}] above them.")
-    return flatten(table)
+    return table
 
 
 def _base_scenario(scenario: object, folder: Path) -> Scenario:
@@ -173,23 +179,42 @@ def _axis_choices(keys: list[str], values: object) -> list[dict[str, Any]]:
     key, or a single value that they all take.
     """
     name = ", ".join(keys)
-    if not isinstance(values, list) or not values:
+    entries = _as_list(values)
+    if not entries:
         raise InputError(
             f"[vary] {name} must be a list of values. One fixed value goes under [set]."
         )
     choices = []
-    for entry in values:
-        has_value_per_key = len(keys) > 1 and isinstance(entry, list)
-        key_values = entry if has_value_per_key else [entry] * len(keys)
+    for entry in entries:
+        key_values = _value_for_each_key(keys, entry)
         if len(key_values) != len(keys):
             raise InputError(f"[vary] {name}: {entry!r} must hold {len(keys)} values, one per key.")
-        choices.append(dict(zip(keys, key_values, strict=True)))
+        pairs = zip(keys, key_values, strict=True)
+        choices.append({key: plain_value_of(key, value) for key, value in pairs})
 
     # Lists and dicts cannot be members of a set, so the choices are compared as text.
     distinct = {repr([_comparable(value) for value in choice.values()]) for choice in choices}
     if len(distinct) < len(choices):
         raise InputError(f"[vary] {name} lists a value twice; keep one.")
     return choices
+
+
+def _as_list(values: Any) -> list[Any] | None:
+    """Return the entries of a list, a tuple, a range, an array or a Series, and otherwise None."""
+    if isinstance(values, list | tuple | range):
+        return list(values)
+    if isinstance(values, np.ndarray) and values.ndim > 0:
+        return list(values)  # Its entries stay arrays, since each may be the data of a file key.
+    entries = values.tolist() if hasattr(values, "tolist") else None
+    return entries if isinstance(entries, list) else None
+
+
+def _value_for_each_key(keys: list[str], entry: object) -> list[Any]:
+    """Return the values that an entry of an axis lists, or else the entry once for each key."""
+    is_table = isinstance(entry, np.ndarray) and (entry.ndim > 1 or bool(entry.dtype.names))
+    is_one_value = len(keys) == 1 or (is_table and all(map(is_file_key, keys)))
+    listed = None if is_one_value else _as_list(entry)
+    return [entry] * len(keys) if listed is None else listed
 
 
 def _comparable(value: object) -> object:

@@ -51,7 +51,7 @@ def sweep(
 
     Args:
         study: The path of a study file in TOML, or a dict of the same form. In a dict, a plug-in
-            may also be given as a class or an object.
+            may also be given as a class or an object, and a data file as a DataFrame or an array.
         output: The folder for the traces and tables. It is created if it does not exist.
         workers: The number of processes to start on this machine. The default is one per core.
         scheduler: The address of a Dask scheduler, or a Dask `Client`, whose workers are used

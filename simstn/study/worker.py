@@ -150,7 +150,7 @@ def _unpack_bundles(
         _write_files(bundle, folder / key)
         if kind_of_key(key):
             _make_importable(bundle, folder / key)
-        # A plug-in that was given as a module has no entry file, and keeps its name.
+        # A module and data from Python have no entry file, and their keys keep their values.
         if bundle.entry is not None:
             relocations.append(_relocation(key, scenario_fields, folder / key / bundle.entry))
 

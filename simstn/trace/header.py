@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstn.files.in_memory.store import find_data
 from simstn.files.read_cache import cached_reader
 from simstn.plugins.loader import LoadedPlugIn
 from simstn.scenario.scenario import Scenario, input_files
@@ -60,6 +61,9 @@ def header_of(world: World, plug_ins: Mapping[str, LoadedPlugIn]) -> Header:
 @cached_reader
 def file_hash(path: Path) -> str | None:
     """Return the SHA-256 of an input file, or None if the file cannot be read a second time."""
+    data = find_data(path)
+    if data is not None:
+        return data.sha256
     with contextlib.suppress(OSError):
         if path.is_file():  # Reading a pipe again would wait for ever.
             with path.open("rb") as file:

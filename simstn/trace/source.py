@@ -80,9 +80,11 @@ class TraceSource:
     Attributes:
         name: What messages call the trace.
         named: Whether the user chose its path. If not, it is in a temporary file.
+        inputs: The run's data from Python. Holding it lets the audit and a second run read it.
     """
 
-    def __init__(self, place: Path | TemporaryFile) -> None:
+    def __init__(self, place: Path | TemporaryFile, inputs: object = None) -> None:
+        self.inputs = inputs
         self._place: Path | TemporaryFile
         if isinstance(place, TemporaryFile):
             self._place = place  # This reference keeps the file from being deleted.

@@ -142,6 +142,7 @@ def test_gaps_in_heights_are_interpolated_with_a_warning(write):
     [
         ("id,t,lat,lon\n1,0,48,11\n2,5,48,11\n", "'id' differs in every row", [0, 5]),
         ("t,lat,lon,track\n0,48,11,90.5\n5,48,11,90.5\n", "'track' holds fractions", [0, 5]),
+        ("t,lat,lon,name\n0,48,11,start\n5,48,11,\n", "'name' is mostly blank", [0, 5]),
         ("t,lat,lon\n0,0,0\n5,48,11\n7,48,11\n", "are at 0, 0", [0, 2]),
         ("t,lat,lon\n0,48,11\n,48,11\n", r"lack a time \(line 3\)", [0]),
         ("t,lat,lon\n0,48,11\n1,,\n", "lack a latitude", [0]),

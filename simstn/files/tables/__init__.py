@@ -1,7 +1,7 @@
 """Read a table in any format, and find the wanted columns in it.
 
-The readers of sites, logs and orbits describe what they want in a `TableSpec`, and get a `Table`
-back. They never see which format the file had. Reading takes two steps::
+The readers of sites, tracks, logs and orbits describe what they want in a `TableSpec`, and get a
+`Table` back. They never see which format the file had. Reading takes two steps::
 
     file  --(the module for its format)-->  RawTable  --(find_columns)-->  Table
 

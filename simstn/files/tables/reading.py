@@ -6,6 +6,8 @@ has already inspected its file as text, and so calls `read_text_table`.
 
 from pathlib import Path
 
+from simstn.files.in_memory.frames import stored_rows
+from simstn.files.in_memory.store import is_placeholder
 from simstn.files.limits import MAX_IN_MEMORY_BYTES, check_size
 from simstn.files.opening.text import TextFile, inspect_text
 from simstn.files.opening.unpacking import open_bytes, read_head
@@ -26,12 +28,17 @@ def read_table(
     """Read a table in any format. It has at least one row.
 
     Args:
-        path: The file, which may be compressed or an archive.
+        path: The file, which may be compressed or an archive, or the placeholder of a DataFrame.
         spec: The wanted columns, and the limit on the number of rows.
         max_bytes: The limit on the unpacked size.
         encoding: The encoding that the user gave for a text file, if any.
         section: The section of the scenario that names the file, for messages.
     """
+    if is_placeholder(path):
+        rows = stored_rows(path, spec.max_rows)
+        _, header = next(rows)
+        return _with_columns_found(path, RawTable(header, rows, "row"), spec)
+
     with open_bytes(path, max_bytes) as source:
         head = read_head(source)
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simstn.files.cells import clean, plain_spaces
+from simstn.files.in_memory.store import is_placeholder
 from simstn.files.limits import MAX_IN_MEMORY_BYTES, check_count
 from simstn.files.messages import first_few, quote, warn
 from simstn.files.opening.encodings import detect_encoding
@@ -54,6 +55,8 @@ class _Line(NamedTuple):
 
 def is_gpx(path: Path) -> bool:
     """Return whether a file is GPX."""
+    if is_placeholder(path):
+        return False
     with open_bytes(path, MAX_IN_MEMORY_BYTES) as source:
         head = read_head(source)
     text = head.decode(detect_encoding(head) or "utf-8", errors="replace")

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from simstn.files.cells import mostly
 from simstn.files.logs.time_formats import UNIT_SUFFIX
 from simstn.files.messages import warn
 from simstn.files.sites.position_table import position_columns, read_position_table
@@ -132,6 +133,8 @@ def _holds_ids(table: Table, index: int) -> bool:
     times = table.sample_cells(table.index_of["time"])
     if any(map(_NUMBER_WITH_FRACTION.fullmatch, cells)):
         reason = "holds fractions"
+    elif not mostly(cells, bool):
+        reason = "is mostly blank"
     elif 1 < len(cells) == len(set(cells)) == len(set(times)):
         # If times are repeated, the first rows may just show each of many tracks once.
         reason = "differs in every row"
