@@ -164,7 +164,7 @@ class Scenario(sections.Settings):
             >>> import pandas as pd
             >>> users = pd.DataFrame({"lat": [41.76, 41.77], "lon": [86.65, 86.66]})
             >>> short.updated({"users.file": users}).users.file
-            '<DataFrame 2x2, SHA-256 540ec2d67f7c0a0c>'
+            '<DataFrame 2x2, SHA-256: 540ec2d67f7c0a0c>'
         """
         settings = self.model_dump(exclude_unset=True)
         for dotted_key, value in with_absolute_paths(flatten(changes), Path()).items():

@@ -80,7 +80,7 @@ def test_a_wider_array_needs_its_columns_chosen():
 
 
 def test_messages_name_the_data_and_the_row(monkeypatch):
-    with pytest.raises(InputError, match=r"^<DataFrame 3x2, SHA-256 \w+>, row 2: the latitude"):
+    with pytest.raises(InputError, match=r"^<DataFrame 3x2, SHA-256: \w+>, row 2: the latitude"):
         read_as_sites(FRAME.assign(lat=[1, 95, 2]))
     with pytest.warns(SimstnWarning, match=r"lack a latitude or longitude \(row 3\)"):
         read_as_sites(FRAME.assign(lat=[1, 2, None]))
@@ -132,7 +132,7 @@ def test_a_run_equals_one_from_files_and_records_its_data(tmp_path):
     assert support.same_slots(trace, simstn.run(SHORT.updated(files)))
     hashes = {key: hashlib.sha256(path.read_bytes()).hexdigest() for key, path in files.items()}
     assert trace.attributes["input_hashes"] == hashes
-    assert trace.scenario.users.file == f"<DataFrame 3x2, SHA-256 {hashes['users.file'][:16]}>"
+    assert trace.scenario.users.file == f"<DataFrame 3x2, SHA-256: {hashes['users.file'][:16]}>"
     # The trace that a run returns keeps the data.
     assert audit(trace) == audit(simstn.run(SHORT.updated(files)))
     assert support.same_slots(trace, simstn.run(trace.scenario))

@@ -126,8 +126,8 @@ def test_settings_that_cannot_be_meant_get_a_warning(changes, words):
 @pytest.mark.parametrize(
     ("key", "value", "hint"),
     [
-        ("requests.file", pd.DataFrame({"time": [0, 1]}), "a DataFrame: .*to_csv"),
-        ("radio.terrestrial_file", np.ones((12, 4, 2)), r"numpy\.save"),
+        ("requests.file", pd.Series([0, 1]), "a pandas DataFrame or a NumPy array"),
+        ("radio.terrestrial_file", np.ones((12, 4, 2)).tolist(), "or a NumPy array"),
         ("control.scheme", dict, r"as control\.delivery or control\.cache"),
         ("control.cache", dict, r"file\.py:Class"),
     ],

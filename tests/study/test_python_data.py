@@ -37,7 +37,7 @@ def test_workers_get_the_data_and_a_second_sweep_repeats_nothing(tmp_path):
             "vary": {"users.file": [users(11), users(12), users(13).assign(lat=95)]},
         }
 
-    with pytest.warns(SimstnWarning, match=r"failed: <DataFrame 4x2, SHA-256 \w+>, row 1"):
+    with pytest.warns(SimstnWarning, match=r"failed: <DataFrame 4x2, SHA-256: \w+>, row 1"):
         results = simstn.sweep(study(), tmp_path, workers=1)
     gc.collect()
     assert len(results.failures) == 1
@@ -87,7 +87,7 @@ def test_a_wrong_axis_is_refused(values, message):
 
 
 def test_a_recorded_scenario_without_its_data_is_refused_before_any_run(tmp_path):
-    study = {"set": {"users.file": "<DataFrame 4x2, SHA-256 0123456789abcdef>"}}
+    study = {"set": {"users.file": "<DataFrame 4x2, SHA-256: 0123456789abcdef>"}}
     with pytest.raises(InputError, match=r"users.file is <DataFrame .* Give it again"):
         simstn.sweep(study, tmp_path / "out")
     assert not (tmp_path / "out").exists()

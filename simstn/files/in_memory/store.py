@@ -15,7 +15,7 @@ from simstn.support.errors import InputError
 # A placeholder shows this many hexadecimal digits of the hash. Two different inputs share them with
 # a probability of 2**-64.
 _SHOWN_HASH_DIGITS = 16
-_PLACEHOLDER = re.compile(rf"<\w+ [\dx]+, SHA-256 [0-9a-f]{{{_SHOWN_HASH_DIGITS}}}>")
+_PLACEHOLDER = re.compile(rf"<\w+ [\dx]+, SHA-256: [0-9a-f]{{{_SHOWN_HASH_DIGITS}}}>")
 
 
 class StoredData(str):
@@ -49,7 +49,7 @@ def describe(type_name: str, shape: tuple[int, ...]) -> str:
 def store(description: str, content: bytes) -> StoredData:
     """Return the placeholder for some bytes. Readers find them for as long as it exists."""
     sha256 = hashlib.sha256(content).hexdigest()
-    placeholder = f"<{description}, SHA-256 {sha256[:_SHOWN_HASH_DIGITS]}>"
+    placeholder = f"<{description}, SHA-256: {sha256[:_SHOWN_HASH_DIGITS]}>"
     data = StoredData(placeholder)
     data.description = description
     data.content = content
