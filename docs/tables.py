@@ -35,8 +35,10 @@ API_SECTIONS = {
     "Writing a cache policy": (
         "CachePolicy CacheView PastSlot Room EvictionRule knapsack cluster_prices ClusterPrices"
     ),
+    "Writing a handover policy": "SelectionPolicy SelectionView",
     "Testing a policy": "check_policy",
     "Writing a channel or an antenna": "Channel Links Antenna",
+    "Writing a model of mobility or demand": "Mobility DemandModel DemandView",
     "Solving one slot": "SlotProblem solve_slot SlotSolution score Score power_lower_bound",
     "Errors and warnings": "SimstnError InputError PolicyError SolverError SimstnWarning",
 }
@@ -48,10 +50,15 @@ SUBMODULE_SECTIONS = {
 BUILT_IN_SECTIONS = {
     "delivery": ("Delivery policies", "`control.delivery`"),
     "cache": ("Cache policies", "`control.cache`"),
-    "eviction": ("Eviction rules", "`satellite.eviction` or `base_stations.eviction`"),
+    "eviction": ("Eviction rules", "`eviction` under `[satellite]`, `[base_stations]` or a tier"),
+    "selection": ("Handover policies", "`control.selection`"),
     "satellite_channel": ("Satellite channels", "`radio.satellite_channel`"),
-    "terrestrial_channel": ("Terrestrial channels", "`radio.terrestrial_channel`"),
+    "terrestrial_channel": (
+        "Channels from stations",
+        "`radio.terrestrial_channel`, or a tier's `channel`",
+    ),
     "antenna": ("Antennas", "`satellite.antenna`"),
+    "mobility": ("Mobility models", "`users.mobility`, or a tier's `mobility`"),
 }
 _TYPE_NAMES = {
     "f": "float",
@@ -92,6 +99,8 @@ def api() -> Iterator[str]:
 def built_ins() -> Iterator[str]:
     """Yield a table of the built-in plug-ins of each kind."""
     for group, targets in BUILT_IN.items():
+        if not targets:
+            continue
         title, keys = BUILT_IN_SECTIONS[group]
         yield from ("", f"## {title}", "", f"Choose one with {keys}.", "")
         yield from _heading("Name", "What it is", "Options")

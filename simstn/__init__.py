@@ -30,9 +30,12 @@ To write a plug-in::
 
     CachePolicy      Its method `place` gets a CacheView, and returns a placement.
     DeliveryPolicy   Its method `plan` gets a DeliveryView, and returns a DeliveryPlan.
+    SelectionPolicy  Its method `select` gets a SelectionView, and returns the serving satellites.
     EvictionRule     It chooses which content leaves a full cache.
     Channel          Its method `draw` gets the Links, and returns their amplitudes.
     Antenna          It gives the pattern of a satellite's beam.
+    Mobility         Its method `positions` says where the users or the stations are.
+    DemandModel      Its method `requests` gets a DemandView, and says who asks for what.
     check_policy     Test a policy on unusual scenarios.
     simstn.toolkit   The parts that the built-in plug-ins are made of.
     simstn.rl        Gymnasium environments for learning agents. Import it with `import simstn.rl`.

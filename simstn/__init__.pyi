@@ -36,7 +36,10 @@ from .support.errors import SimstnError as SimstnError
 from .support.errors import SimstnWarning as SimstnWarning
 from .support.errors import SolverError as SolverError
 from .trace.schema import Outcome as Outcome
+from .world.demand.plug_in import DemandModel as DemandModel
+from .world.demand.plug_in import DemandView as DemandView
 from .world.geometry import Area as Area
+from .world.places.mobility import Mobility as Mobility
 from .world.radio.channels import Channels as Channels
 from .world.radio.links import Antenna as Antenna
 from .world.radio.links import Channel as Channel

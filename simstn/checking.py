@@ -41,6 +41,32 @@ CASES: dict[str, dict[str, Any]] = {
     },
     "no satellite in view": {"constellation.min_elevation_deg": 90.0},
     "no base stations": {"base_stations.count": 0},
+    "no satellites": {"satellite.count": 0},
+    "small cells and a platform": {
+        "base_stations.antennas": [4, 2, 1, 2],
+        "base_stations.circuit_power_w": 2.0,
+        "tiers.small": {
+            "count": 3,
+            "radius_km": 1.0,
+            "antennas": 1,
+            "power_dbm": 24.0,
+            "cache_share": [0.0, 0.3, 0.5],
+            "backhaul_mbps": [8.0, 0.0, 4.0],
+        },
+        "tiers.platform": {"count": 1, "height_m": 20_000.0, "antennas": 4, "channel": "3gpp"},
+    },
+    "only a drone, and users who travel": {
+        "satellite.count": 0,
+        "base_stations.count": 0,
+        "tiers.drone": {
+            "count": 1,
+            "height_m": 120.0,
+            "channel": "air-to-ground",
+            "mobility": "random-waypoint",
+        },
+        "users.mobility": "random-waypoint",
+        "users.speed_m_per_s": 100.0,
+    },
     "two satellites": {"satellite.count": 2},
     "no caches": {"satellite.cache_share": 0.0, "base_stations.cache_share": 0.0},
     "caches that fit everything": {"satellite.cache_share": 1.0, "base_stations.cache_share": 1.0},
@@ -68,11 +94,12 @@ class _Decisions(NamedTuple):
 
 
 def check_policy(*, delivery: DeliveryArgument = None, cache: CacheArgument = None) -> list[str]:
-    """Test a policy by running it through about twenty short, awkward scenarios.
+    """Test a policy by running it through about 25 short, awkward scenarios.
 
-    The cases include a run without requests, a single user, no satellite in view, no caches, no
-    backhaul, and lost messages. A policy passes if it raises no exception, keeps within every
-    limit, and decides the same in two runs with one seed. How well it performs is not tested.
+    The cases include a run without requests, a single user, no satellites, tiers of unequal
+    stations, no caches, no backhaul, and lost messages. A policy passes if it raises no exception,
+    keeps within every limit, and decides the same in two runs with one seed. How well it performs
+    is not tested.
 
     Give either policy, or both, in any form that `run` takes. An object is copied for each run, so
     the one that you give is not changed.

@@ -22,9 +22,11 @@ import threadpoolctl
 from simstn.actors.assembly import Actors
 from simstn.analysis.trace import Trace
 from simstn.plugins.loader import LoadedPlugIn, load
+from simstn.plugins.sources import OBJECT_PREFIX
 from simstn.policies.protocols import CachePolicy, DeliveryPolicy, EvictionRule
 from simstn.policies.reactive_cache import check_rule
-from simstn.scenario.kinds import KINDS
+from simstn.policies.selection import SelectionPolicy
+from simstn.scenario.kinds import kind_named, kinds_of
 from simstn.scenario.scenario import (
     Scenario,
     check_has_its_data,
@@ -41,6 +43,8 @@ from simstn.trace.header import header_of
 from simstn.trace.schema import SlotRow
 from simstn.trace.source import TemporaryFile, TraceSource
 from simstn.trace.writer import TraceWriter
+from simstn.world.demand.plug_in import DemandModel
+from simstn.world.places.mobility import Mobility
 from simstn.world.radio.links import Antenna, Channel
 from simstn.world.world import World, build_world
 
@@ -50,6 +54,12 @@ CacheArgument = CachePolicy | type[CachePolicy] | str | None
 ChannelArgument = Channel | type[Channel] | str | None
 AntennaArgument = Antenna | type[Antenna] | str | None
 EvictionArgument = EvictionRule | type[EvictionRule] | str | None
+SelectionArgument = SelectionPolicy | type[SelectionPolicy] | str | None
+MobilityArgument = Mobility | type[Mobility] | str | None
+ArrivalsArgument = DemandModel | type[DemandModel] | str | None
+
+# The rest of the scenario means something else if it has one of these, so it must say that it has.
+_KINDS_THAT_SHAPE_THE_SCENARIO = ("mobility", "arrivals")
 
 _PROGRESS_BAR_DELAY_S = 0.5  # A run that is over sooner than this shows no bar in a notebook.
 
@@ -63,6 +73,9 @@ def run(
     terrestrial_channel: ChannelArgument = None,
     antenna: AntennaArgument = None,
     eviction: EvictionArgument = None,
+    selection: SelectionArgument = None,
+    mobility: MobilityArgument = None,
+    arrivals: ArrivalsArgument = None,
     output: StrPath | None = None,
     force: bool = False,
 ) -> Trace:
@@ -71,7 +84,7 @@ def run(
     Without any arguments, this runs the network and the algorithms of Yuan, Sun and Peng (2024).
     To stop along the way, or to add SimPy processes of your own, use `Simulation`.
 
-    The arguments from `delivery` to `eviction` are plug-ins. Each replaces the plug-in that the
+    The arguments from `delivery` to `arrivals` are plug-ins. Each replaces the plug-in that the
     scenario names, and can be given in any of these forms:
 
     - The name of a built-in or installed plug-in, such as "zf".
@@ -86,10 +99,14 @@ def run(
         delivery: the delivery policy, which plans the beams and the beamformers of each slot.
         cache: the cache policy, which decides in each period what the caches should hold.
         satellite_channel: the model of the channels from the satellites to the users.
-        terrestrial_channel: the model of the channels from the base stations to the users.
+        terrestrial_channel: the model of the channels from the stations to the users, for each
+            tier that names no channel of its own.
         antenna: the pattern of the satellites' beams.
         eviction: the rule by which nodes keep and evict the contents that they have streamed. It
-            applies to satellites and base stations alike, and each node gets its own copy.
+            applies to the satellites and to all tiers, and each node gets its own copy.
+        selection: the handover policy, which chooses the serving satellites.
+        mobility: the model of how the users move.
+        arrivals: the model of who asks for what, and when. It may also be "per-slot" or "poisson".
         output: the path of the HDF5 file to write the trace to. Without it, the trace is kept in a
             temporary file for as long as the returned object exists. `Trace.save` can keep it.
         force: whether to replace an existing `output`. The old file stays until the first slot of
@@ -132,6 +149,9 @@ def run(
         terrestrial_channel=terrestrial_channel,
         antenna=antenna,
         eviction=eviction,
+        selection=selection,
+        mobility=mobility,
+        arrivals=arrivals,
         output=output,
         force=force,
     )
@@ -154,9 +174,12 @@ class Simulation:
         delivery: the delivery policy.
         cache: the cache policy.
         satellite_channel: the model of the channels from the satellites to the users.
-        terrestrial_channel: the model of the channels from the base stations to the users.
+        terrestrial_channel: the model of the channels from the stations to the users.
         antenna: the pattern of the satellites' beams.
         eviction: the eviction rule of all nodes. Each node gets its own copy.
+        selection: the handover policy.
+        mobility: the model of how the users move.
+        arrivals: the model of who asks for what, and when.
         output: the path of the HDF5 file to write the trace to. Default: a temporary file.
         force: whether to replace an existing `output`, once the first slot is done.
 
@@ -198,19 +221,28 @@ class Simulation:
         terrestrial_channel: ChannelArgument = None,
         antenna: AntennaArgument = None,
         eviction: EvictionArgument = None,
+        selection: SelectionArgument = None,
+        mobility: MobilityArgument = None,
+        arrivals: ArrivalsArgument = None,
         output: StrPath | None = None,
         force: bool = False,
     ) -> None:
         scenario_file = Path(scenario) if isinstance(scenario, str | os.PathLike) else None
+        scenario = as_scenario(scenario)
+        eviction_kinds = [
+            kind.name for kind in kinds_of(scenario).values() if kind.group == "eviction"
+        ]
         scenario, plug_ins = _load_plug_ins(
-            as_scenario(scenario),
+            scenario,
             delivery=delivery,
             cache=cache,
             satellite_channel=satellite_channel,
             terrestrial_channel=terrestrial_channel,
             antenna=antenna,
-            satellite_eviction=eviction,
-            base_station_eviction=eviction,
+            selection=selection,
+            mobility=mobility,
+            arrivals=arrivals,
+            **dict.fromkeys(eviction_kinds, eviction),
         )
         # Building the world may read large files, so a bad output is refused before that.
         if output is not None:
@@ -512,7 +544,7 @@ def _load_plug_ins(scenario: Scenario, **given: Any) -> tuple[Scenario, dict[str
     for kind, plug_in in given.items():
         if plug_in is None:
             continue
-        key = KINDS[kind].key
+        key = kind_named(kind).key
         if isinstance(plug_in, str):
             # A name goes into the scenario, so that the recorded scenario repeats the run.
             changes[key] = plug_in
@@ -523,7 +555,7 @@ def _load_plug_ins(scenario: Scenario, **given: Any) -> tuple[Scenario, dict[str
             # An object takes the scenario's own plug-in out, and the options of that one with it.
             classes_and_objects[kind] = plug_in
             changes[key] = None
-    scenario = overridden(scenario, changes)
+    scenario = _with_stand_ins(overridden(scenario, changes), classes_and_objects)
 
     if scenario.radio.terrestrial_file and given.get("terrestrial_channel") is not None:
         raise InputError("Give radio.terrestrial_file or a terrestrial_channel, not both.")
@@ -532,6 +564,17 @@ def _load_plug_ins(scenario: Scenario, **given: Any) -> tuple[Scenario, dict[str
         if loaded.kind.group == "eviction":
             check_rule(loaded)
     return scenario, plug_ins
+
+
+def _with_stand_ins(scenario: Scenario, classes_and_objects: dict[str, Any]) -> Scenario:
+    """Return the scenario with a text in the key of a mobility or demand model given in Python."""
+    stand_ins = {}
+    for kind in _KINDS_THAT_SHAPE_THE_SCENARIO:
+        if kind in classes_and_objects:
+            given = classes_and_objects[kind]
+            name = given.__name__ if isinstance(given, type) else type(given).__name__
+            stand_ins[kind_named(kind).key] = f"{OBJECT_PREFIX}given>:{name}"
+    return scenario.updated(stand_ins) if stand_ins else scenario
 
 
 def _one_blas_thread() -> AbstractContextManager[object]:

@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 
 import simstn
+from simstn.actors.controllers.selection import SelectionController
+from simstn.actors.timeline import Timeline
+from simstn.plugins.loader import load
+from simstn.policies.logged_metrics import LoggedMetrics
 from simstn.world.world import build_world
 
 ROOT = Path(__file__).parent.parent
@@ -30,6 +34,14 @@ def run(slots=10, changes=None, **arguments):
 
 def world(changes=None):
     return build_world(simstn.Scenario().updated(changes or {}))
+
+
+def serving(world, slots=1, policy=None):
+    """Return, for each slot, the index of each serving node's satellite in the constellation."""
+    policy = load(world.scenario, ["selection"], {"selection": policy})["selection"]
+    timeline = Timeline(world.scenario.time)
+    controller = SelectionController(timeline, world, policy, LoggedMetrics(), trace=[])
+    return [controller.begin_slot(slot) for slot in range(slots)]
 
 
 class Idle:

@@ -32,7 +32,8 @@ from benchmarks.validation.radio_setup import (
 )
 from simstn.support.arrays import Complexes, Floats, Ints
 from simstn.world import geometry
-from simstn.world.network import Network, from_db
+from simstn.world.decibels import from_db
+from simstn.world.network import Network
 
 # The pattern 2 J1(x) / x of a circular aperture is at half its power for this x.
 _APERTURE_HALF_POWER_X = 1.61634
@@ -282,12 +283,12 @@ def ageing_error() -> float:
     keys = {
         "radio.ageing": True,
         "radio.shadowing_db": 0.0,
-        "users.speed_m_per_s": speed_m_per_s,
         "time.slot_s": slot_s,
         "time.transmit_delay_s": transmit_delay_s,
         "time.report_deadline_s": 0.0,
     }
-    model = channel_model(keys, on_equator([500] * 4000))  # Each user has its own fading.
+    # All users walk east from one place, and each has its own fading.
+    model = channel_model(keys, lambda time_s: on_equator([500 + speed_m_per_s * time_s] * 4000))
     satellite_ecef_m = 2 * RADIUS_M * REFERENCE_POINT  # Only the terrestrial channels are checked.
     draws = [model.draw(slot, satellite_ecef_m, np.array([1])) for slot in range(6)]
 

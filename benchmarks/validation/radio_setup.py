@@ -16,8 +16,9 @@ import simstn
 from simstn.plugins.loader import load
 from simstn.support.arrays import Floats
 from simstn.world import geometry
+from simstn.world.places.motion import Motion
 from simstn.world.radio.channels import Channels
-from simstn.world.radio.model import RADIO_KINDS, ChannelModel
+from simstn.world.radio.model import ChannelModel, radio_kinds
 
 # The equator is a circle of this radius, so distances and angles along it are easy to work out.
 RADIUS_M = geometry.EQUATORIAL_RADIUS_M
@@ -28,11 +29,23 @@ _PLAIN_ANTENNAS = {
     "satellite.gain_dbi": 0.0,
     "satellite.feeds": 1,
     "satellite.beams": 1,
+    "base_stations.count": 1,
     "base_stations.gain_dbi": 0.0,
     "base_stations.antennas": 1,
 }
 # With these options, a 3GPP channel model has no random part.
 PATH_LOSS_ONLY = {"line_of_sight": True, "shadowing": False, "fading": False}
+
+
+class _GivenMotion(Motion):
+    """Users on the ground, whose places a function returns for a time in seconds."""
+
+    def __init__(self, places_at: Callable[[float], Floats]) -> None:
+        super().__init__(places_at(0.0))
+        self._places_at = places_at
+
+    def ecef_m(self, time_s: float) -> Floats:
+        return geometry.ecef_of(self._places_at(time_s))
 
 
 def channel_model(
@@ -45,11 +58,9 @@ def channel_model(
         users: The users' places, or a function that returns them for a time in seconds.
     """
     scenario = simstn.Scenario().updated(_PLAIN_ANTENNAS | changes)
-
-    def user_ecef_m(time_s: float) -> Floats:
-        return geometry.ecef_of(users(time_s) if callable(users) else users)
-
-    return ChannelModel(scenario, load(scenario, RADIO_KINDS), REFERENCE_POINT, user_ecef_m)
+    plug_ins = load(scenario, radio_kinds(scenario))
+    motion = _GivenMotion(users) if callable(users) else Motion(users)
+    return ChannelModel(scenario, plug_ins, motion, {"base_station": Motion(REFERENCE_POINT)})
 
 
 def true_channels(

@@ -12,13 +12,14 @@ The parts of this package are:
 - `messages`: the messages that arrive at once.
 - `addresses`: the names of the mailboxes.
 - `demand`: the users, who make requests.
-- `controllers`: the two actors that call the policies.
+- `controllers`: the actors that call the policies.
 - `network`: the constellation, the air interface, the nodes, the origin server and the backhaul.
 - `assembly`: creates and starts all of these, for `simstn.simulation`.
 
 One slot goes as follows:
 
-1. The constellation moves the satellites, and the users put forward their requests.
+1. The constellation moves the satellites that the selection controller has chosen, and the users
+   put forward their requests.
 2. The air interface draws the channels, and tells each node what it measures.
 3. Each node sends a report to the delivery controller.
 4. The delivery controller calls its policy, and sends each node its part of the plan.

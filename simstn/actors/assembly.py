@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from simstn.actors.controllers.cache import CacheController
 from simstn.actors.controllers.delivery import DeliveryController
 from simstn.actors.controllers.policy_runner import PolicyRunner
+from simstn.actors.controllers.selection import SelectionController
 from simstn.actors.demand.users import Users
 from simstn.actors.demand.viewers import Viewers
 from simstn.actors.network.air import AirInterface
@@ -22,7 +23,6 @@ from simstn.policies.logged_metrics import LoggedMetrics
 from simstn.policies.prior import PriorKnowledge
 from simstn.policies.reactive_cache import ReactiveCache
 from simstn.trace.schema import LogIdRow, Recorder
-from simstn.world import names
 from simstn.world.randomness import random_stream
 from simstn.world.world import World
 
@@ -71,11 +71,16 @@ class Actors:
             world.channel_model.beam_layout,
         )
         self.cache_controller = CacheController(timeline, scenario, prior, cache_policy, backhaul)
+        self._selection_controller = SelectionController(
+            timeline, world, plug_ins["selection"], logged_metrics, trace
+        )
 
         users_class = Viewers if world.network.library.has_videos else Users
         self.air = AirInterface(timeline, world, trace)
         self._users = users_class(timeline, world, trace)
-        self._constellation = ConstellationActor(timeline, world, backhaul, trace, self._start_node)
+        self._constellation = ConstellationActor(
+            timeline, world, self._selection_controller, backhaul, trace, self._start_node
+        )
         self._origin_server = OriginServer(timeline, backhaul, world.network.rate_mbps)
         self._start_processes()
 
@@ -106,26 +111,23 @@ class Actors:
         timeline.spawn(self._origin_server.run())
         timeline.spawn(self.delivery_controller.run())
         timeline.spawn(self.cache_controller.run())
+        timeline.spawn(self._selection_controller.run())
         timeline.spawn(self._end_slots())
-        for station in range(len(self._world.layout.base_stations)):
-            self._start_node(names.base_station(station))
+        for station in self._world.network.stations:
+            self._start_node(station.name)
 
     def _start_node(self, name: str) -> None:
-        """Create the actor of a satellite or a base station, and start it."""
+        """Create the actor of a satellite or a station, and start it."""
         cache = self._empty_cache(name)
         node = Node(name, cache, self.timeline, self._world, self._backhaul, self._trace)
         self.timeline.spawn(node.run())
 
     def _empty_cache(self, name: str) -> Cache:
-        """Return a cache with the capacity limit and the eviction rule of this kind of node."""
+        """Return a cache with the capacity limit and the eviction rule of a node."""
         world = self._world
-        # Satellites are the first nodes and base stations the last. All of one kind are alike.
-        if names.is_satellite(name):
-            room = world.network.rooms[0]
-            rule = self._plug_ins.get("satellite_eviction")
-        else:
-            room = world.network.rooms[-1]
-            rule = self._plug_ins.get("base_station_eviction")
+        row = world.network.node_named(name)
+        room = row.room
+        rule = self._plug_ins.get(row.eviction_kind)
         if rule is None:
             return Cache(room, world.fetch_order)
         rng = random_stream(world.scenario.seed, f"eviction of {name}")

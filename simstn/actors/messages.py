@@ -16,10 +16,14 @@ from simstn.actors.packets import Feedback, NodePlan
 from simstn.policies.calling import CheckedPlan
 from simstn.support.arrays import Complexes, Floats, Ints
 from simstn.trace.schema import NodeState
+from simstn.world.geometry import Area
+
+Serving = tuple[int, ...]
+"""For each serving node, the index of its satellite in the constellation, or -1 if it has none."""
 
 
 class NumberedNode(NamedTuple):
-    """A satellite or a base station, with the node number under which it serves."""
+    """A satellite or a station, with the node number under which it serves."""
 
     number: int
     name: str
@@ -29,7 +33,7 @@ class NumberedNode(NamedTuple):
 class Ephemeris:
     """Says which satellites serve, where they are, and which take over next.
 
-    The constellation sends it to both controllers at the start of each slot.
+    The constellation sends it to the delivery and cache controllers at the start of each slot.
 
     Attributes:
         slot: the slot that begins.
@@ -48,7 +52,7 @@ class Ephemeris:
 
 @dataclass(frozen=True, eq=False)
 class NetworkState:
-    """Says where the satellites are and which nodes work.
+    """Says where the nodes are and which nodes work.
 
     The constellation sends it to the air interface at the start of each slot. The controllers are
     not told the states: they only notice that a report is missing.
@@ -57,11 +61,13 @@ class NetworkState:
         ephemeris: what the controllers are told in this slot.
         satellite_ids: (satellites,) the serving satellites' catalogue numbers, or -1.
         states: the state of each node, by node number.
+        station_ecef_m: (stations, 3) the positions of the stations of all tiers.
     """
 
     ephemeris: Ephemeris
     satellite_ids: Ints
     states: tuple[NodeState, ...]
+    station_ecef_m: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +79,14 @@ class UserPositions:
     Attributes:
         slot: the slot that begins.
         user_ecef_m: (users, 3) their positions.
+        area: the map around the centre, which moves along with users who travel.
+        regions: (users,) the region that each is in.
     """
 
     slot: int
     user_ecef_m: Floats
+    area: Area
+    regions: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +98,12 @@ class UserRequests:
     Attributes:
         slot: the slot that begins.
         contents: (users,) the content of each user's oldest waiting request, or -1.
+        regions: (users,) the region that each user is in, for the trace.
     """
 
     slot: int
     contents: Ints
+    regions: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +123,7 @@ class TruePopularity:
 class Measurement:
     """Tells a node that a slot has begun, and what the node hears from the users.
 
-    The air interface sends it to each serving satellite and each base station at the start of each
+    The air interface sends it to each serving satellite and each station at the start of each
     slot, whether the node works or not.
 
     Attributes:
@@ -213,11 +225,12 @@ class ReportedCaches:
     """Says what the caches hold, so that the origin server can have neighbours send fills.
 
     The delivery controller sends it to the origin server before it plans each slot, if nodes may
-    fetch from their neighbours.
+    fetch from their neighbours. It also sends the selection controller one with each satellite
+    whose cache has changed.
 
     Attributes:
-        by_node: the contents that each node last reported, by its name. A node that should have
-            reported in this slot, and has not, is left out.
+        by_node: the contents that each node last reported, by its name. For the origin server, a
+            node that should have reported in this slot, and has not, is left out.
     """
 
     by_node: dict[str, frozenset[int]]

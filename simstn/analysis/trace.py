@@ -113,6 +113,8 @@ class Trace(TraceFile):
 
             - `cost`, `cost_with_fills`: The cost of a slot, without and with the cache fills.
             - `power_w`: The transmit power of all APs, in W.
+            - `consumed_w`: What the APs that sent consumed, in W: their transmit power divided by
+              `amplifier_efficiency`, plus `circuit_power_w`. By default it equals `power_w`.
             - `backhaul_mbps`: The rate of the streams that nodes fetched, in Mbit/s.
             - `origin_mbps`, `peer_mbps`: Its parts from the origin and from neighbours.
             - `fill_mbps`, `peer_fill_mbps`: The rate of all fills, and of those from neighbours.
@@ -136,7 +138,7 @@ class Trace(TraceFile):
             - `stall_share`: The slots in which a video stalled, divided by those and the slots
               played.
             - `abandoned_share`: Of the video sessions that ended, the share that was given up.
-            - `mbit_per_joule`: The energy efficiency: `delivered_mbps` divided by `power_w`.
+            - `mbit_per_joule`: The energy efficiency: `delivered_mbps` divided by `consumed_w`.
 
             These describe the caches and the network:
 
@@ -166,10 +168,10 @@ class Trace(TraceFile):
             A table with one row for each slot, and these columns:
 
             - `slot`, `time_s`: The slot's number, and its start in s.
-            - `cost`: `power_w + rho * (origin_mbps + peer_price * peer_mbps)`. If rho is infinite,
-              it is the term in brackets alone.
+            - `cost`: `consumed_w + rho * (origin_mbps + peer_price * peer_mbps)`. If rho is
+              infinite, it is the term in brackets alone.
             - `cost_with_fills`: The same, with the fills priced as streams.
-            - `power_w`: The transmit power of all APs, in W.
+            - `power_w`, `consumed_w`: The transmit power of all APs, and what they consumed, in W.
             - `backhaul_mbps`: The rate of the streams that nodes fetched, in Mbit/s.
             - `origin_mbps`, `peer_mbps`: Its parts from the origin and from neighbours.
             - `fill_mbps`, `peer_fill_mbps`: The rate of all cache fills, and of those from
@@ -220,8 +222,10 @@ class Trace(TraceFile):
 
             - `slot`, `node`: Their numbers. The satellites are the first nodes.
             - `name`: Such as "satellite_17" or "base_station_0", or "" if no satellite is in view.
+            - `tier`: "satellite", "base_station", or the name of a further tier.
             - `state`: "online", "cache_only", "none_in_view", "no_route" or "down".
             - `power_w`, `power_limit_w`: The transmit power of the node's APs, and its limit, in W.
+            - `consumed_w`: The power that its APs consumed, in W.
             - `backhaul_mbps`, `backhaul_limit_mbps`: The rate of the streams that the node fetched,
               and its limit, in Mbit/s. Fills are not included.
             - `origin_mbps`, `peer_mbps`: The parts of that rate from the origin and from
@@ -237,7 +241,7 @@ class Trace(TraceFile):
             A table with one row for each value, and these columns:
 
             - `slot`: The slot in which it was logged.
-            - `policy`: "delivery" or "cache".
+            - `policy`: "delivery", "cache" or "selection".
             - `name`, `value`: As the policy gave them.
             - `warmup`: Whether the summary leaves the slot out.
         """

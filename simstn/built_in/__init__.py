@@ -1,4 +1,4 @@
-"""The policies, channels, antennas and eviction rules that come with simstn.
+"""The policies, channels, antennas, eviction rules and mobility models that come with simstn.
 
 They are ordinary plug-ins. `simstn.plugins.built_in_names` maps each short name, such as `zf`, to
 a class here, and that class is then loaded in the same way as a user's.
@@ -14,4 +14,6 @@ need belongs in the toolkit. `tests/policies/test_copies.py` checks this.
 - `channels`: the satellite and terrestrial channel models.
 - `antennas`: the patterns of a satellite's beam.
 - `eviction`: the eviction rules.
+- `selection`: the policies that choose the serving satellites.
+- `mobility`: the random waypoint model.
 """

@@ -19,23 +19,26 @@ def list_plug_ins() -> None:
     ]
     _print_table("Schemes (--scheme)", scheme_rows)
 
-    # The two kinds of eviction rule share their names, so only the later one is listed.
-    kind_by_group = {kind.group: kind for kind in KINDS.values()}
+    # The kinds of one group share their names, so only the first is listed.
+    kind_by_group: dict[str, PlugInKind] = {}
+    for kind in KINDS.values():
+        kind_by_group.setdefault(kind.group, kind)
     for kind in kind_by_group.values():
         rows = []
         for name in loader.registered(kind.name):
             rows += _rows_of_plug_in(kind, name)
-        _print_table(_title(kind), rows)
+        if rows:
+            _print_table(_title(kind), rows)
     terminal.print_result("Your own: give file.py:Class or module:Class in place of a name.")
 
 
 def _title(kind: PlugInKind) -> str:
     """Return a heading that names a kind of plug-in, and says how to choose one."""
     # The two policies have flags of their own.
-    flag = f"--{kind.name}" if kind.section == "control" else f"--set {kind.key}=NAME"
+    flag = f"--{kind.name}" if kind.is_part_of_scheme else f"--set {kind.key}=NAME"
     usage = f"{flag}; options under [{kind.options_key}]"
     if kind.group == "eviction":
-        return f"Eviction rule ({usage}; [satellite] has the same keys)"
+        return f"Eviction rule ({usage}; [base_stations] and tiers have the same keys)"
     return f"{kind.noun.capitalize()} ({usage})"
 
 

@@ -28,7 +28,7 @@ _local_modules: set[str] = set()
 def import_module(key: str, name: str) -> types.ModuleType:
     """Import a module by its dotted name, and raise `InputError` if there is no such module."""
     if name.startswith(OBJECT_PREFIX):
-        raise InputError(f"{key} stands for an object that a study was given. Give it to run().")
+        raise InputError(f"{key} stands for an object that was given in Python. Give it to run().")
     if not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f"{key}: {name!r} is neither a module nor a .py file.")
     try:

@@ -1,6 +1,6 @@
-"""Call a policy, and refuse a plan or a placement that the network cannot carry out.
+"""Call a policy, and refuse a plan, a placement or a selection that cannot be carried out.
 
-The two controllers call their policies only through this module. It tells two kinds of failure
+The controllers call their policies only through this module. It tells two kinds of failure
 apart. An exception from the policy's own code passes on with its traceback, and gains a note that
 names the policy and the slot. An answer that cannot be used becomes a PolicyError.
 """
@@ -13,6 +13,7 @@ from simstn.plugins.guards import annotating_errors, as_policy_error
 from simstn.plugins.loader import LoadedPlugIn
 from simstn.policies import validation
 from simstn.policies.plan import DeliveryPlan
+from simstn.policies.selection import SelectionView
 from simstn.policies.views import CacheView, DeliveryView
 from simstn.support.arrays import Bools, Ints, frozen
 from simstn.support.errors import InputError
@@ -61,6 +62,16 @@ def call_cache(
             for node, contents in placement.items():
                 _check_cache_limit(node, contents, network.rooms[node])
     return placement
+
+
+def call_selection(policy: LoadedPlugIn, view: SelectionView) -> list[int]:
+    """Ask a selection policy which satellites serve, and return their checked catalogue numbers."""
+    policy_and_slot = f"{policy} in slot {view.slot}"
+    with annotating_errors(policy_and_slot):
+        answer = policy.instance.select(view)
+        # As with a placement, the answer may be a generator.
+        with as_policy_error(f"The selection of {policy_and_slot}"):
+            return validation.checked_selection(answer, view.candidates.tolist(), view.count)
 
 
 def _checked_plan(plan: object, view: DeliveryView) -> CheckedPlan:

@@ -1,6 +1,6 @@
 """The numbers that a policy records with `view.log`, on their way to the trace.
 
-`ViewWithLog` gives both kinds of view their `log` method, which only collects. When the policy has
+`ViewWithLog` gives the views their `log` method, which only collects. When the policy has
 returned, the controller passes the view to `LoggedMetrics`, which checks the names and values.
 """
 
@@ -33,7 +33,7 @@ class ViewWithLog:
         """Record numbers of your own in the trace, as in `view.log(loss=0.3)`.
 
         `trace.logs()` then lists them by slot, and the summary has their mean after the warm-up,
-        here as `log_loss`. A name may be used by only one of the two policies.
+        here as `log_loss`. A name may be used by only one policy.
 
         Args:
             *tables: Mappings from names to numbers, for names such as "val/loss".
@@ -54,7 +54,7 @@ class ViewWithLog:
 
 
 class LoggedMetrics:
-    """Checks what the two policies of one run log.
+    """Checks what the policies of one run log.
 
     The summary has one mean for each name. So a name belongs to the policy that uses it first.
     """

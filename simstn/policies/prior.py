@@ -1,10 +1,11 @@
 """What the controllers know before the run begins, without being told by any message.
 
 `actors.assembly` makes one `PriorKnowledge` for a run, and gives it to both controllers. Every
-view of a slot refers to it, for the network's fixed arrays and for the solver's settings.
+view of a slot refers to it, for the network's fixed arrays and for the solver's settings. If the
+users travel, the delivery controller moves its area and its regions along with them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -32,7 +33,7 @@ class PriorKnowledge:
         solver: `control.solver`.
         effort: `control.effort`.
         time_limit_s: `control.time_limit_s`.
-        user_region: (users,) each user's nearest base station, or -1 for a remote user.
+        user_region: (users,) each user's nearest station, or -1 for a remote user.
         has_dishes: Whether the users have dishes, each of which points at one satellite.
     """
 
@@ -53,7 +54,7 @@ class PriorKnowledge:
         control = scenario.control
         return cls(
             network=world.network.with_margin(control.margin_db),
-            area=world.area,
+            area=world.layout.area,
             steering_deg=scenario.satellite.steering_km / geometry.KM_PER_DEGREE,
             min_elevation_deg=max(
                 scenario.constellation.min_elevation_deg, scenario.users.min_elevation_deg
@@ -61,9 +62,15 @@ class PriorKnowledge:
             solver=control.solver,
             effort=control.effort,
             time_limit_s=control.time_limit_s,
-            user_region=world.user_region,
+            user_region=world.regions.at_start,
             has_dishes=scenario.users.half_angle_deg is not None,
         )
+
+    def moved_to(self, area: Area, user_region: Ints) -> Self:
+        """Return the same knowledge, with the area and the regions of the present slot."""
+        if area is self.area and user_region is self.user_region:
+            return self
+        return replace(self, area=area, user_region=user_region)
 
     def kmeans_centres_deg(self, channels: Channels, users: Bools | slice) -> Floats:
         """Return beam centres, (beams, 2) in degrees, that are a k-means of the chosen users.
@@ -73,6 +80,8 @@ class PriorKnowledge:
         """
         network = self.network
         user_ecef_m = channels.user_ecef_m[users]
+        if network.satellite_count == 0:
+            return frozen(np.zeros((0, 2)))
         if network.satellite_count == 1:
             return _kmeans_deg(self.area, user_ecef_m, network.beam_count)
 
@@ -102,8 +111,8 @@ class PriorKnowledge:
 
 
 def _offsets_deg(area: Area, ecef_m: Floats) -> Floats:
-    """Return how far east and north of the area's centre some places on the ground are."""
-    return area.offsets_deg(geometry.degrees_of(geometry.normal_at(ecef_m)))
+    """Return how far east and north of the area's centre some users are."""
+    return area.offsets_deg(geometry.degrees_of(geometry.normal_below(ecef_m)))
 
 
 @memoised  # The same users often ask from the same places in slot after slot.

@@ -76,6 +76,8 @@ def steer_beams(
     centres_deg = validation.checked_centres(plan.beam_centers_deg, len(view.beam_centers_deg))
     problem = view.problem(centres_deg, plan.user_group)
     weights = validation.checked_beamformers(plan.beamformers, problem)
+    if len(centres_deg) == 0:  # The network has no satellites.
+        return centres_deg
     search = WhaleSearch(view.area, view.steering_deg, whales, iterations, spiral)
     return search.run(view.channels, problem, weights, centres_deg, rng)
 

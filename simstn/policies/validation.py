@@ -6,6 +6,8 @@ check types, shapes and ranges, and raise InputError. The limits on power, backh
 are checked in `calling`.
 """
 
+import itertools
+import numbers
 import operator
 import reprlib
 from collections.abc import Mapping
@@ -34,7 +36,7 @@ def checked_centres(values: Any, beam_count: int) -> Floats:
     centres_deg = _checked_array("beam_centers_deg", values, float, (beam_count, 2), "(beams, 2)")
     # This runs many times in a slot, and for a few beams Python's max is quicker than NumPy's.
     latitudes_deg = centres_deg[:, 0].tolist()
-    if max(map(abs, latitudes_deg)) > 90:
+    if max(map(abs, latitudes_deg), default=0) > 90:
         raise InputError(
             "beam_centers_deg has a latitude beyond 90; give latitude, then longitude."
         )
@@ -126,6 +128,31 @@ def _checked_contents(contents: Any, node: int, content_count: int) -> frozenset
     return frozenset(_checked_index("content", content, content_count) for content in listed)
 
 
+def checked_selection(values: Any, candidates: list[int], count: int) -> list[int]:
+    """Return the catalogue numbers that a selection policy chose, as Python integers."""
+    try:
+        iterator = iter(values)
+    except TypeError:
+        raise InputError(
+            f"it must be a list of numbers from view.candidates, not {reprlib.repr(values)}."
+        ) from None
+    chosen = []
+    for value in itertools.islice(iterator, count + 1):
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not is_number or value not in candidates:
+            shown = f"{value}" if is_number else reprlib.repr(value)
+            raise InputError(
+                f"{shown} is no satellite in view. Choose from view.candidates, which holds "
+                f"catalogue numbers and not indices: {reprlib.repr(candidates)}."
+            )
+        if value in chosen:
+            raise InputError(f"it has satellite {value} twice.")
+        chosen.append(int(value))
+    if len(chosen) > count:
+        raise InputError(f"it has more satellites than view.count, which is {count}.")
+    return chosen
+
+
 def _checked_index(noun: str, value: Any, count: int) -> int:
     """Return the number of a node or a content as a Python integer, from 0 to `count` - 1."""
     # True and False would pass for 1 and 0, but they mean that a mask was given by mistake.
@@ -147,7 +174,7 @@ def _checked_array(name: str, values: Any, dtype: type, shape: tuple[int, ...], 
         raise InputError(
             f"{name} must be an array of numbers, not {reprlib.repr(values)}."
         ) from None
-    # When nobody asks, an empty list may stand for weights of the shape (0, antennas).
+    # An empty list may stand for the weights of no groups, or for the centres of no beams.
     both_empty = array.size == 0 and 0 in shape
     if array.shape != shape and not both_empty:
         raise InputError(f"{name} has shape {array.shape}; it must be {axes} = {shape}.")

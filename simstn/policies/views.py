@@ -20,6 +20,7 @@ from simstn.policies import validation
 from simstn.policies.logged_metrics import ViewWithLog
 from simstn.policies.plan import DeliveryPlan
 from simstn.policies.prior import PriorKnowledge
+from simstn.scenario.tiers import BASE_STATION_TIER
 from simstn.support.arrays import Bools, Floats, Ints, frozen
 from simstn.support.errors import InputError
 from simstn.world import geometry
@@ -76,6 +77,16 @@ class SlotView:
         return self._prior.area
 
     @property
+    def node_tier(self) -> tuple[str, ...]:
+        """The name of each node's tier, such as "satellite" or "base_station"."""
+        return self._prior.network.node_tier
+
+    @property
+    def user_region(self) -> Ints:
+        """(users,) each user's nearest station, counted from 0 among the stations, or -1."""
+        return self._prior.user_region
+
+    @property
     def steering_deg(self) -> float:
         """The half-width, in degrees of arc, of the square in which searches move the beams."""
         return self._prior.steering_deg
@@ -83,7 +94,7 @@ class SlotView:
     @property
     def user_positions_deg(self) -> Floats:
         """(users, 2) each user's latitude and longitude."""
-        return frozen(geometry.degrees_of(geometry.normal_at(self.channels.user_ecef_m)))
+        return frozen(geometry.degrees_of(geometry.normal_below(self.channels.user_ecef_m)))
 
     @property
     def kmeans_deg(self) -> Floats:
@@ -220,13 +231,16 @@ class DeliveryView(SlotView, ViewWithLog):
         time_s: The slot's start, in seconds from the start of the run.
         requests: (users,) the content that each user is known to want, or -1.
         placement: For each node, the set of contents that it last reported to hold. Satellites
-            are the first nodes, and base stations follow.
+            are the first nodes. The base stations follow, and then each further tier.
+        node_tier: For each node, the name of its tier: "satellite", "base_station" or your own.
         beam_centers_deg: (beams, 2) the latitude and longitude at which the last plan pointed
             each beam. In slot 0 it is a k-means of all users.
         kmeans_deg: (beams, 2) beam centres that are a k-means of the users who ask.
         subsatellite_deg: (beams, 2) beam centres that lie straight under the satellites.
         user_positions_deg: (users, 2) each user's latitude and longitude.
-        area: The `Area`, which converts such positions to and from offsets from its centre.
+        user_region: (users,) each user's nearest station, or -1 for a remote user.
+        area: The `Area`, which converts such positions to and from offsets from its centre. With
+            `users.mobility` or `users.track_file`, the centre moves along with the users.
         steering_deg: `satellite.steering_km` in degrees of arc. Searches keep offsets within it.
         channels: The reported `Channels`. For the channel matrix, use `problem().channel`.
         neighbours: Bool (nodes, nodes), true where the first node may fetch from the second. It
@@ -314,7 +328,7 @@ class CacheView(ViewWithLog):
     """What a cache policy knows at the start of a cache period.
 
     The simulator makes the view, and its arrays are read-only. Wherever there is one entry for
-    each node, the satellites come first, and the base stations follow.
+    each node, the satellites come first, then the base stations, and then each further tier.
 
     To test a policy, you can make a view from its first nine fields, `slot` to `popularity`. Its
     contents are then single files, its caches are limited by count, and no node has a neighbour.
@@ -338,8 +352,9 @@ class CacheView(ViewWithLog):
         size_mbit: (contents,) the size of each content.
         item: (contents,) the file or video that each content belongs to.
         segment: (contents,) each content's position in its video, from 0. It is 0 for a file.
-        user_region: (users,) each user's nearest base station, counted from 0 among the base
-            stations, or -1 for a remote user.
+        user_region: (users,) each user's nearest station in the last slot, counted from 0 among
+            the stations, or -1 for a remote user. Each `PastSlot` has its own, since users travel.
+        node_tier: For each node, the name of its tier: "satellite", "base_station" or your own.
         neighbours: Bool (nodes, nodes), true where the first node could fetch from the second in
             the last slot. It is all false unless `backhaul.peer_price` is set.
         peer_price: The cost of fetching from a neighbour, as a fraction of that from the origin.
@@ -376,6 +391,7 @@ class CacheView(ViewWithLog):
     user_region: Ints = field(default=_FILLED_IN_LATER, kw_only=True, repr=False)
     neighbours: Bools = field(default=_FILLED_IN_LATER, kw_only=True, repr=False)
     peer_price: float = field(default=1.0, kw_only=True, repr=False)
+    node_tier: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         """Fill in the fields that were not given."""
@@ -390,6 +406,8 @@ class CacheView(ViewWithLog):
         if self.neighbours is None:
             node_count = len(self.capacity)
             attributes["neighbours"] = frozen(np.zeros((node_count, node_count), dtype=bool))
+        if not self.node_tier:
+            attributes["node_tier"] = (BASE_STATION_TIER,) * len(self.capacity)
         # The rooms must follow `capacity`, also after `dataclasses.replace` has changed only that.
         if tuple(room.sure_count for room in self.rooms) != self.capacity:
             attributes["rooms"] = tuple(

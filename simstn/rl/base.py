@@ -63,8 +63,8 @@ class SimulationEnv(gymnasium.Env[Any, Any]):
         with using_read_cache(self._read_cache):
             world = build_world(self._scenario)
         self._network = world.network
-        self._area = world.area
-        self._user_count = len(world.layout.user_starts)
+        self._area = world.layout.area
+        self._user_count = len(world.layout.users)
 
         self.unserved_cost = self._max_slot_cost() if unserved_cost is None else unserved_cost
         if not 0 <= self.unserved_cost < math.inf:
@@ -124,8 +124,8 @@ class SimulationEnv(gymnasium.Env[Any, Any]):
             Gymnasium's (observation, reward, terminated, truncated, info). A run ends because its
             time is up, so `terminated` is always False, and `truncated` is True at the last step.
             The last observation is the one that a longer run would show next. `info` has the
-            means of `cost`, `power_w`, `backhaul_mbps` and `unserved` over the step's slots, and
-            the number of those `slots`.
+            means of `cost`, `power_w`, `consumed_w`, `backhaul_mbps` and `unserved` over the step's
+            slots, and the number of those `slots`.
 
         Raises:
             InputError: If the action has the wrong shape, or holds NaN or infinity.
@@ -254,7 +254,11 @@ class SimulationEnv(gymnasium.Env[Any, Any]):
         if math.isinf(network.rho):
             # The cost is then the backhaul alone. That can be 0, but a lost user must cost more.
             return float(node_mbps.sum()) + 1
-        return float(network.node_power_w.sum() + network.rho * node_mbps.sum())
+        consumed_w = [
+            node.power_w / node.amplifier_efficiency + node.ap_count * node.circuit_power_w
+            for node in network.nodes
+        ]
+        return float(np.sum(consumed_w) + network.rho * node_mbps.sum())
 
     # A subclass defines the next three. They are static so that `as_policy` can hand them to a
     # policy without the environment, which a study would otherwise have to send to its workers.
@@ -282,6 +286,7 @@ def _slot_means(slots: list[SlotRow]) -> dict[str, Any]:
     return {
         "cost": sum(slot.cost for slot in slots) / divisor,
         "power_w": sum(slot.power_w for slot in slots) / divisor,
+        "consumed_w": sum(slot.consumed_w for slot in slots) / divisor,
         "backhaul_mbps": sum(slot.backhaul_mbps for slot in slots) / divisor,
         "unserved": sum(unserved_counts) / divisor,
         "slots": len(slots),

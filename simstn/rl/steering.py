@@ -67,7 +67,8 @@ class SteeringEnv(SimulationEnv):
 
     Raises:
         InputError: If the scenario, `unserved_cost` or `render_mode` cannot be used. The scenario
-            needs `satellite.steering_km` above 0, and `time.slot_s` above `time.transmit_delay_s`.
+            needs `satellite.count` and `satellite.steering_km` above 0, and `time.slot_s` above
+            `time.transmit_delay_s`.
 
     Example:
         One step, with the beams on a k-means of the users who ask.
@@ -97,6 +98,11 @@ class SteeringEnv(SimulationEnv):
     ) -> None:
         super().__init__(scenario, unserved_cost, render_mode, record)
         self._steering_deg = self._scenario.satellite.steering_km / KM_PER_DEGREE
+        if self._scenario.satellite.count == 0:
+            raise InputError(
+                "SteeringEnv has no beams to steer with satellite.count = 0. Raise that, or use "
+                "CacheEnv."
+            )
         if self._steering_deg == 0:
             raise InputError("satellite.steering_km = 0 leaves nothing to steer; raise it.")
         if self._scenario.time.slot_s <= self._scenario.time.transmit_delay_s:
@@ -127,7 +133,8 @@ class SteeringEnv(SimulationEnv):
         Returns:
             The action, (beams, 2). A centre outside the steering area is moved to its edge.
         """
-        offsets = self._area.offsets_deg(beam_centers_deg) / self._steering_deg
+        area = self._area if self.view is None else self.view.area  # It goes with users who travel.
+        offsets = area.offsets_deg(beam_centers_deg) / self._steering_deg
         return offsets.clip(-1, 1).astype(np.float32)
 
     @staticmethod

@@ -18,6 +18,8 @@ _PLUG_IN_CALLERS = [
     _PACKAGE / "policies/calling.py",
     _PACKAGE / "policies/reactive_cache.py",
     _PACKAGE / "world/radio/calling.py",
+    _PACKAGE / "world/places/mobility.py",
+    _PACKAGE / "world/demand/plug_in.py",
     _PACKAGE / "plugins/loader.py",
     _PACKAGE / "plugins/sources.py",
 ]
@@ -48,7 +50,7 @@ class InputError(SimstnError, ValueError):
 
 
 class PolicyError(SimstnError):
-    """A plug-in returned a plan, a placement or a channel that the network cannot use.
+    """A plug-in returned something that the network cannot use, such as a plan or a channel.
 
     For example, a plan breaks a power limit, a placement does not fit a cache, or an array has
     the wrong shape or holds NaN. The message names the plug-in and the slot.

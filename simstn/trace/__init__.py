@@ -7,7 +7,7 @@ What a trace holds:
 
 - `schema`: every dataset, with its type, axes, units and meaning. Start here.
 - `header`: the attributes and the datasets that are known before the first slot.
-- `version1`: stand-ins for what traces of the first format lack.
+- `older_formats`: stand-ins for what traces of the older format versions lack.
 
 Writing, from the top down:
 

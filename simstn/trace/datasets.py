@@ -79,6 +79,8 @@ def _append(dataset: h5py.h5d.DatasetID, values: Any) -> None:
     first, *row_shape = dataset.shape
     block = np.array(values, dtype=dataset.dtype).reshape(len(values), *row_shape)
     dataset.set_extent((first + len(values), *row_shape))
+    if block.size == 0:  # An axis has the length 0, as that of the beams without satellites.
+        return
     corner = (first,) + (0,) * len(row_shape)
     file_space = dataset.get_space()
     file_space.select_hyperslab(corner, block.shape)
@@ -149,14 +151,16 @@ def _create_growing(
     file: h5py.File, path: str, dtype: str, row_shape: tuple[int, ...]
 ) -> h5py.Dataset:
     """Create a dataset without rows, whose first axis can grow without limit."""
+    # A growing dataset needs chunks, and a chunk cannot be empty even if an axis is.
+    chunk_row_shape = tuple(max(size, 1) for size in row_shape)
     if dtype == "O":
         stored_type = h5py.string_dtype()
         options = {"chunks": (_TEXT_CHUNK_ROWS,), "compression": "gzip"}
     else:
         stored_type = dtype
-        options = _storage_options((_MOST_CHUNK_ROWS, *row_shape), dtype)
+        options = _storage_options((_MOST_CHUNK_ROWS, *chunk_row_shape), dtype)
     return file.create_dataset(
-        path, (0, *row_shape), stored_type, maxshape=(None, *row_shape), **options
+        path, (0, *row_shape), stored_type, maxshape=(None, *chunk_row_shape), **options
     )
 
 

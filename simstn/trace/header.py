@@ -74,6 +74,7 @@ def file_hash(path: Path) -> str | None:
 def network_arrays(network: Network) -> dict[str, Any]:
     """Return the datasets of `network/` that need no input file, by name."""
     capacity_mbit = [room.limit if room.by_size else np.nan for room in network.rooms]
+    node_of_each_ap = [network.nodes[number] for number in network.ap_node.tolist()]
     return {
         "antenna_ap": network.antenna_ap,
         "ap_node": network.ap_node,
@@ -88,6 +89,11 @@ def network_arrays(network: Network) -> dict[str, Any]:
         "node_capacity_mbit": np.array(capacity_mbit),
         "content_item": network.library.item,
         "content_segment": network.library.segment,
+        "node_tier": np.array(network.node_tier, dtype=bytes),
+        "ap_circuit_power_w": np.array([node.circuit_power_w for node in node_of_each_ap]),
+        "ap_amplifier_efficiency": np.array(
+            [node.amplifier_efficiency for node in node_of_each_ap]
+        ),
     }
 
 
@@ -138,9 +144,9 @@ def _versions(solver: str) -> dict[str, str]:
 def _network_record(world: World) -> NetworkRecord:
     return NetworkRecord(
         **network_arrays(world.network),
-        base_station_ecef_m=geometry.ecef_of(world.layout.base_stations),
+        base_station_ecef_m=world.layout.station_start_ecef_m,
         gateway_ecef_m=geometry.ecef_of(world.layout.gateways),
-        user_region=world.user_region,
+        user_region=world.regions.at_start,
     )
 
 
@@ -148,7 +154,7 @@ def _axis_sizes(world: World) -> dict[str, int]:
     """Return the length of each axis that the schema's columns name."""
     network = world.network
     layout = world.layout
-    user_count = len(layout.user_starts)
+    user_count = len(layout.users)
     return {
         "user": user_count,
         "group": user_count,  # With unicast, every user is a group.
@@ -157,7 +163,7 @@ def _axis_sizes(world: World) -> dict[str, int]:
         "node": len(network.capacity),
         "satellite": network.satellite_count,
         "beam": network.beam_count,
-        "base_station": len(layout.base_stations),
+        "base_station": len(network.stations),  # of all tiers
         "gateway": len(layout.gateways),
         "content": len(network.rate_mbps),
         "xyz": 3,

@@ -25,7 +25,7 @@ from simstn.scenario.kinds import KINDS, kind_of_key
 from simstn.scenario.scenario import Scenario, from_toml_text
 from simstn.support.errors import InputError, suggest
 from simstn.support.outputs import StrPath, check_output, replacing
-from simstn.trace import schema, version1
+from simstn.trace import older_formats, schema
 from simstn.trace.source import TraceSource
 
 Columns = dict[str, NDArray[Any]]
@@ -241,7 +241,7 @@ class _Header(NamedTuple):
         attributes: The root attributes, as Python values.
         row_counts: The number of rows of each table.
         paths: The datasets that can be read, including those of `stand_ins`.
-        stand_ins: The values to give for datasets that format version 1 does not store.
+        stand_ins: The values to give for datasets that an older format version does not store.
     """
 
     attributes: dict[str, Any]
@@ -258,10 +258,10 @@ def _read_header(file: h5py.File, file_name: str) -> _Header:
     """
     _check_format(file, file_name)
     attributes = _read_attributes(file)
-    is_version_1 = attributes["format_version"] < 2
+    version = attributes["format_version"]
 
     axis_sizes = {axis: _open_dataset(file, f"axes/{axis}").shape[0] for axis in file["axes"]}
-    if is_version_1:
+    if version == 1:
         axis_sizes = {"session": 0, "log": 0, "log_id": 0} | axis_sizes
     row_counts = {table: axis_sizes[axis] for table, (_, axis) in schema.TABLES.items()}
 
@@ -269,12 +269,14 @@ def _read_header(file: h5py.File, file_name: str) -> _Header:
     stand_ins = {}
     links = file.id.links
     for path, column, shape in _expected_datasets(axis_sizes):
-        is_optional = path in schema.CHANNEL_DATASETS or (is_version_1 and path in version1.UNKNOWN)
-        if is_version_1 and version1.has_stand_in(path):
-            stand_ins[path] = version1.stand_in(path, column, shape)
+        if not older_formats.is_stored(path, version):
+            values = older_formats.stand_in(file, version, path, column, shape)
+            if values is None:
+                continue
+            stand_ins[path] = values
         elif links.exists(path.encode()):
             _check_dataset(file, path, column, shape)
-        elif is_optional:
+        elif path in schema.CHANNEL_DATASETS:
             continue
         else:
             raise ValueError(f"{path} is missing")

@@ -1,4 +1,4 @@
-"""The trace format, version 2: every dataset with its type, axes, units and meaning.
+"""The trace format, version 3: every dataset with its type, axes, units and meaning.
 
 A trace has the group `network/`, which is written once, and the tables in `TABLES`, which grow
 during the run. Each is declared here as a named tuple. A field of the tuple becomes a dataset, and
@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from simstn.support.arrays import Bools, Complexes, Floats, Ints
 
 FORMAT = "simstn-trace"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 MESSAGE_HEADER_BYTES = 32
 """The size of a control message's header, which is included in `messages/size_bytes`."""
@@ -40,7 +40,7 @@ class Outcome(enum.IntEnum):
         IDLE: The user asked for nothing.
         SERVED: The user's SINR met its target.
         NOT_REPORTED: The request did not reach the controller by `time.report_deadline_s`.
-        NO_SATELLITE: No satellite was serving, and the base stations could not reach the user.
+        NO_SATELLITE: No satellite was serving, and the stations could not reach the user.
         OUT_OF_REACH: All working APs together, at full power and with every beam pointed at the
             user, could not have met its SINR target.
         NOT_PLANNED: The plan left the user out, or missed its target on the reported channels.
@@ -74,7 +74,7 @@ class Outcome(enum.IntEnum):
 
 REASONS = {
     "not_reported": "the request did not reach the controller by time.report_deadline_s",
-    "no_satellite": "no satellite was serving, and the base stations could not reach the user",
+    "no_satellite": "no satellite was serving, and the stations could not reach the user",
     "out_of_reach": (
         "the SINR target could not be met even by all working APs at full power, with every beam "
         "pointed at the user"
@@ -160,9 +160,9 @@ def _code(labels: type[enum.IntEnum], description: str, axes: str) -> Column:
     return Column("i1", axes, "1", description, labels)
 
 
-def _ascii(description: str) -> Column:
+def _ascii(description: str, axes: str = "") -> Column:
     """Describe text that simstn itself makes, which fits in 48 bytes."""
-    return Column("S48", "", "1", description)
+    return Column("S48", axes, "1", description)
 
 
 def _utf8(description: str) -> Column:
@@ -194,7 +194,10 @@ class NetworkRecord(NamedTuple):
     noise_w: Annotated[float, _real("W", "noise power at every user")]
     rho: Annotated[float, _real("W/(Mbit/s)", "weight of the backhaul in the cost")]
     base_station_ecef_m: Annotated[
-        Floats, _real("m", "Earth-fixed (ECEF) position of the base station", "base_station xyz")
+        Floats,
+        _real(
+            "m", "Earth-fixed (ECEF) starting place of the station, of any tier", "base_station xyz"
+        ),
     ]
     gateway_ecef_m: Annotated[
         Floats, _real("m", "Earth-fixed position of the gateway", "gateway xyz")
@@ -210,7 +213,16 @@ class NetworkRecord(NamedTuple):
         Ints, _integer("position of the content in its video, from 0; 0 for a file", "content")
     ]
     user_region: Annotated[
-        Ints, _integer("base station nearest to the user at the start; -1 if remote", "user")
+        Ints, _integer("station nearest to the user's starting place; -1 if remote", "user")
+    ]
+    node_tier: Annotated[
+        Any, _ascii("tier of the node: satellite, base_station or a name of your own", "node")
+    ]
+    ap_circuit_power_w: Annotated[
+        Floats, _real("W", "power that the AP consumes when it sends, besides its amplifiers", "ap")
+    ]
+    ap_amplifier_efficiency: Annotated[
+        Floats, _real("1", "transmit power of the AP over what its amplifiers consume", "ap")
     ]
 
 
@@ -262,7 +274,7 @@ class SlotRow(NamedTuple):
         float,
         _real(
             "1",
-            "power_w + rho x backhaul_mbps, or the backhaul alone if rho is infinite; "
+            "consumed_w + rho x backhaul_mbps, or the backhaul alone if rho is infinite; "
             "peer_mbps counts at backhaul.peer_price",
         ),
     ]
@@ -275,6 +287,13 @@ class SlotRow(NamedTuple):
         float, _real("Mbit/s", "part of backhaul_mbps that came from neighbours' caches")
     ]
     ap_sent_w: Annotated[Floats, _real("W", "transmit power of the AP", "ap")]
+    consumed_w: Annotated[
+        float, _real("W", "power consumed by the amplifiers and the circuits of the APs that sent")
+    ]
+    station_ecef_m: Annotated[
+        Floats, _real("m", "Earth-fixed position of the station, of any tier", "base_station xyz")
+    ]
+    region: Annotated[Ints, _integer("station whose region the user is in; -1 if remote", "user")]
 
 
 class RequestRow(NamedTuple):
@@ -356,7 +375,7 @@ class CacheRow(NamedTuple):
 
     slot: Annotated[int, _integer("first slot in which the change holds")]
     node: Annotated[int, _integer("number of the cache's node in that slot")]
-    name: Annotated[str, _ascii("name of the satellite or base station that owns the cache")]
+    name: Annotated[str, _ascii("name of the satellite or station that owns the cache")]
     content: Annotated[int, _integer("content that was added or evicted")]
     added: Annotated[bool, _boolean("true if it was added, false if it was evicted")]
 
@@ -387,7 +406,7 @@ class RoundRow(NamedTuple):
 
 
 class TimingRow(NamedTuple):
-    """One call of a policy. These rows are the only ones that always differ between repeats."""
+    """One call of the delivery or cache policy. Only these rows always differ between repeats."""
 
     slot: Annotated[int, _integer("slot in which the policy was called")]
     policy: Annotated[str, _ascii("which policy: delivery or cache")]
@@ -398,7 +417,7 @@ class LogRow(NamedTuple):
     """One number that a policy recorded with `view.log`."""
 
     slot: Annotated[int, _integer("slot in which the policy called view.log")]
-    policy: Annotated[str, _ascii("which policy: delivery or cache")]
+    policy: Annotated[str, _ascii("which policy: delivery, cache or selection")]
     name: Annotated[str, _utf8("name that the policy gave to the value")]
     value: Annotated[float, _real("1", "value that the policy logged")]
 

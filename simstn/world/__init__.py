@@ -7,9 +7,10 @@ requests. The audit builds the same parts again, to check a trace.
 What a run is made of:
 
 - `world`: builds all the parts, and holds them together.
-- `layout`: where users, base stations and gateways are. `density` finds the centre of a site file.
-- `network`: the antennas, APs and nodes, with their limits. `room` is the capacity of a cache.
-- `sky`: the orbits, the serving satellites, and the links between satellites.
+- `layout`: where users, stations and gateways are, at any time. `places` places and moves them.
+- `nodes`: the table of nodes, with a row for each. `room` is the capacity of a cache.
+- `network`: that table and the library, as the arrays of a slot's problem.
+- `sky`: the orbits, the satellites in view, and the links between satellites.
 - `radio`: the channels and the beam's pattern.
 - `demand`: the library, its popularity, and the arrivals of requests.
 - `faults`: the outages of nodes and links.
@@ -22,6 +23,7 @@ One slot:
 Used everywhere:
 
 - `geometry`: places on the Earth, distances and angles.
+- `decibels`: ratios and watts from dB and dBm.
 - `names`: the names of the origin, the nodes, the gateways and their links.
 - `randomness`: a separate random stream for each source of chance.
 """

@@ -25,12 +25,12 @@ _MAX_SUGGESTIONS = 30
 
 # The kinds of element that a link can join. Each pair is in alphabetical order.
 _LINK_KINDS = (
-    ("base_station", "origin"),
+    ("origin", "station"),
     ("gateway", "origin"),
     ("gateway", "satellite"),
     ("satellite", "satellite"),
 )
-_NEIGHBOUR_LINK_KIND = ("base_station", "base_station")  # only with backhaul.peer_price
+_NEIGHBOUR_LINK_KIND = ("station", "station")  # only with backhaul.peer_price
 
 
 class Outage(NamedTuple):
@@ -59,7 +59,7 @@ class Faults:
 
     Args:
         scenario: gives the seed and the keys under [faults].
-        known: the names of the origin, the base stations, the gateways and the satellites.
+        known: the names of the origin, the stations, the gateways and the satellites.
 
     Attributes:
         possible: whether any outage can happen in this run. If not, callers skip their checks.
@@ -204,12 +204,14 @@ def _check_that_link_exists(ends: list[str], scenario: Scenario) -> None:
     if not is_joined or first == second:
         raise InputError(
             f"faults.outages names a link between {first} and {second}, and there is none. "
-            "Links join the origin to base stations and gateways, and satellites to gateways and "
-            "to each other; with backhaul.peer_price, also base stations to each other."
+            "Links join the origin to stations and gateways, and satellites to gateways and "
+            "to each other; with backhaul.peer_price, also stations to each other."
         )
 
 
 def _kind_of(element: str) -> str:
-    """Return the name without its number. A serving node counts as a satellite."""
-    kind = element.rstrip("0123456789_")
-    return "satellite" if kind == "serving" else kind
+    """Return "origin", "gateway", "satellite" or "station". A serving node is a satellite."""
+    if element == names.ORIGIN:
+        return element
+    kinds = {"gateway": "gateway", "satellite": "satellite", "serving": "satellite"}
+    return kinds.get(names.tier_of(element), "station")

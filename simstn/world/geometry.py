@@ -24,11 +24,17 @@ EQUATORIAL_RADIUS_M = 6_378_137.0  # WGS-84 (NIMA TR8350.2)
 ECCENTRICITY_SQUARED = 6.69437999014e-3  # WGS-84
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 
+MEAN_EARTH_RADIUS_M = 6_371_008.8  # IUGG
+
 # A degree of a great circle, rounded. It turns satellite.steering_km into degrees of arc.
 KM_PER_DEGREE = 111.0
 
 # A point on the ellipsoid lies in the direction of its normal with z scaled by 1 - e^2.
 _NORMAL_TO_POSITION = np.array([1, 1, 1 - ECCENTRICITY_SQUARED])
+
+_ON_GROUND_M = 1e-4  # A position that is nearer to the ellipsoid than this lies on it.
+# Each iteration shrinks the error of a normal about 150 times. Four leave less than a micrometre.
+_HEIGHT_ITERATIONS = 4
 
 # Divisors are raised to at least these, so that two points in one spot give 0 and not 0 / 0.
 _SMALLEST_DISTANCE_M = 1e-9
@@ -79,17 +85,54 @@ def degrees_of(normal: Floats) -> Floats:
 
 def ecef_of(normal: Floats) -> Floats:
     """Return the Earth-fixed position, in metres, of the ground at each normal."""
+    return _prime_vertical_m(normal) * normal * _NORMAL_TO_POSITION
+
+
+def _prime_vertical_m(normal: Floats) -> Floats:
+    """Return the distance along each normal from the ground to the polar axis, (..., 1)."""
     sine_of_latitude = normal[..., 2:]
-    prime_vertical_m = EQUATORIAL_RADIUS_M / np.sqrt(1 - ECCENTRICITY_SQUARED * sine_of_latitude**2)
-    return prime_vertical_m * normal * _NORMAL_TO_POSITION
+    return EQUATORIAL_RADIUS_M / np.sqrt(1 - ECCENTRICITY_SQUARED * sine_of_latitude**2)
 
 
 def normal_at(ground_ecef_m: Floats) -> Floats:
     """Return the normals of Earth-fixed positions on the ground. This is the inverse of `ecef_of`.
 
-    For a point above the ground the result is only approximate; `ground_below_deg` is exact.
+    For a point above the ground, use `normal_below`.
     """
     return unit(ground_ecef_m / _NORMAL_TO_POSITION)
+
+
+def ecef_above(normal: Floats, height_m: Floats) -> Floats:
+    """Return the Earth-fixed positions, (..., 3), at heights (...) above places on the ground."""
+    return ecef_of(normal) + height_m[..., None] * normal
+
+
+def normal_below(ecef_m: Floats) -> Floats:
+    """Return the normals of the places straight below positions of users or stations."""
+    normal = normal_at(ecef_m)
+    if _all_on_ground(ecef_m):
+        return normal
+    # The line of a normal meets the polar axis e^2 N sin(latitude) below the Earth's centre, where
+    # N is the radius of curvature in the prime vertical. This is solved by fixed-point iteration.
+    for _ in range(_HEIGHT_ITERATIONS):
+        from_axis_m = ecef_m.copy()
+        from_axis_m[..., 2:] += ECCENTRICITY_SQUARED * _prime_vertical_m(normal) * normal[..., 2:]
+        normal = unit(from_axis_m)
+    return normal
+
+
+def height_m(ecef_m: Floats) -> Floats:
+    """Return the heights of users or stations above the ground, rounded to a millimetre."""
+    if _all_on_ground(ecef_m):
+        return np.zeros(ecef_m.shape[:-1])
+    normal = normal_below(ecef_m)
+    return np.abs(np.vecdot(ecef_m - ecef_of(normal), normal).round(3))
+
+
+def _all_on_ground(ecef_m: Floats) -> bool:
+    """Say whether all positions lie on the ellipsoid. In most runs they do, which saves work."""
+    sphere_radius_m = np.sqrt(ecef_m**2 @ (1 / _NORMAL_TO_POSITION))
+    return bool(np.abs(sphere_radius_m - EQUATORIAL_RADIUS_M).max(initial=0) < _ON_GROUND_M)
 
 
 def ground_below_deg(ecef_m: Floats) -> Floats:
@@ -112,22 +155,22 @@ def elevation_deg(normal: Floats, target_ecef_m: Floats) -> Floats:
 
 
 class SlantPaths(NamedTuple):
-    """The straight lines from places on the ground to targets. Both arrays are read-only."""
+    """The straight lines from users to targets. Both arrays are read-only."""
 
-    distance_m: Floats  # (places, targets)
-    elevation_deg: Floats  # (places, targets)
+    distance_m: Floats  # (users, targets)
+    elevation_deg: Floats  # (users, targets)
 
 
 # Users who stand still have the same normals in every slot.
-_memoised_normal_at = memoised(normal_at)
+_memoised_normal_below = memoised(normal_below)
 
 
 @memoised
-def slant_paths(ground_ecef_m: Floats, target_ecef_m: Floats) -> SlantPaths:
-    """Return the paths from each of the places (places, 3) to each of the targets (targets, 3)."""
-    path_m = target_ecef_m - ground_ecef_m[:, None]
+def slant_paths(user_ecef_m: Floats, target_ecef_m: Floats) -> SlantPaths:
+    """Return the paths from each of the users (users, 3) to each of the targets (targets, 3)."""
+    path_m = target_ecef_m - user_ecef_m[:, None]
     distance_m = length(path_m)
-    upwards = _memoised_normal_at(ground_ecef_m)
+    upwards = _memoised_normal_below(user_ecef_m)
     above_horizon_m = (path_m @ upwards[..., None])[..., 0]
     sine = above_horizon_m / np.maximum(distance_m, _SMALLEST_DISTANCE_M)
     sine = np.minimum(np.maximum(sine, -1), 1)  # On small arrays, np.clip is slower.
@@ -153,6 +196,14 @@ def travel(normal: Floats, arc: Floats) -> Floats:
     angle = length(arc)[..., None]
     sine_over_angle = np.sinc(angle / np.pi)  # Unlike the plain quotient, this is 1 at angle 0.
     return np.cos(angle) * normal + sine_over_angle * arc
+
+
+def arc_between(start: Floats, end: Floats) -> Floats:
+    """Return the arc, as `travel` takes it, of the shortest way between normals (..., 3)."""
+    cosine = np.vecdot(start, end)[..., None]
+    horizontal = end - cosine * start
+    sine = length(horizontal)[..., None]
+    return horizontal * np.arctan2(sine, cosine) / np.maximum(sine, _SMALLEST_SINE)
 
 
 def square_grid(count: int) -> Floats:

@@ -4,13 +4,15 @@ The same names stand in a scenario's outages, in the addresses of messages and i
 therefore a part of the file formats, and must not change.
 """
 
+from simstn.scenario.tiers import BASE_STATION_TIER, SATELLITE_TIER
+
 ORIGIN = "origin"
 LINK_SEPARATOR = " - "
 
 
-def base_station(index: int) -> str:
-    """Return the name of a base station. They are numbered from 0."""
-    return f"base_station_{index}"
+def station(tier: str, index: int) -> str:
+    """Return the name of a station, such as "base_station_0". Each tier numbers its own from 0."""
+    return f"{tier}_{index}"
 
 
 def gateway(index: int) -> str:
@@ -28,9 +30,20 @@ def serving_node(node: int) -> str:
     return f"serving_{node}"
 
 
+def tier_of(name: str) -> str:
+    """Return the name of a satellite or a station without its number, which is its tier."""
+    return name.rpartition("_")[0]
+
+
+def tier_in_words(tier: str) -> str:
+    """Return what a sentence calls one node of a tier, such as "base station"."""
+    nouns = {SATELLITE_TIER: "satellite", BASE_STATION_TIER: "base station"}
+    return nouns.get(tier, f"station of the tier {tier}")
+
+
 def is_satellite(name: str) -> bool:
     """Say whether the name was made by `satellite`."""
-    return name.startswith("satellite")
+    return tier_of(name) == SATELLITE_TIER
 
 
 def link(first: str, second: str) -> str:

@@ -1,10 +1,12 @@
 """What never changes in a run: the antennas, APs and nodes, their limits, and the library.
 
-A `Network` holds these as arrays. In each slot, the views of the policies and the air interface
-add the channels, the groups and the caches' contents to it, and so get a `SlotProblem`.
+A `Network` holds the table of nodes, and its columns as arrays. In each slot, the views of the
+policies and the air interface add the channels, the groups and the caches' contents to it, and so
+get a `SlotProblem`.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -14,32 +16,20 @@ import numpy as np
 
 from simstn.scenario.scenario import Scenario
 from simstn.support.arrays import Bools, Complexes, Floats, Ints, frozen
+from simstn.world import names
+from simstn.world.decibels import from_db, watts
 from simstn.world.demand.library import Library
+from simstn.world.nodes import NodeRow, node_table
 from simstn.world.room import Room
 from simstn.world.slot import SlotProblem, unchecked_problem
-
-# In floating point, 0.29 * 100 is 28.999..., which must still be rounded down to 29 contents.
-_ROUNDING_ALLOWANCE = 1e-9
-
-
-def from_db(value_db: float) -> float:
-    """Return the ratio of powers that a value in dB stands for."""
-    return 10 ** (value_db / 10)
-
-
-def watts(power_dbm: float) -> float:
-    """Convert a power from dBm to W. One watt is 30 dBm."""
-    return from_db(power_dbm - 30)
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
     """The parts of a `SlotProblem` that are the same in every slot, and the caches' capacities.
 
-    The satellites come first in every numbering. They are the first nodes, their beams are the
-    first APs, and their feeds are the first antennas. A base station is one node and one AP.
-
     Attributes:
+        nodes: the row of each node. The arrays by antenna, AP and node are made from these.
         satellite_count: how many satellites serve at once.
         beams_per_satellite: the beams of each of them.
         antenna_ap: (antennas,) the AP that owns each antenna.
@@ -47,6 +37,8 @@ class Network:
         ap_power_w: (APs,) the limit on each AP's transmit power.
         node_power_w: (nodes,) the limit on each node's transmit power.
         node_backhaul_mbps: (nodes,) the limit on the streams that each node fetches.
+        ap_circuit_power_w: (APs,) what each AP consumes whenever it sends; None if all are 0.
+        ap_amplifier_efficiency: (APs,) the efficiency of each AP's amplifiers; None if all are 1.
         rooms: the capacity limit of each node's cache.
         capacity: how many contents fit each node's cache, even if they are the largest.
         library: the items, and the contents that they are made of.
@@ -58,6 +50,7 @@ class Network:
             if nodes do not fetch from neighbours.
     """
 
+    nodes: tuple[NodeRow, ...]
     satellite_count: int
     beams_per_satellite: int
     antenna_ap: Ints
@@ -65,6 +58,8 @@ class Network:
     ap_power_w: Floats
     node_power_w: Floats
     node_backhaul_mbps: Floats
+    ap_circuit_power_w: Floats | None
+    ap_amplifier_efficiency: Floats | None
     rooms: tuple[Room, ...]
     capacity: tuple[int, ...]
     library: Library
@@ -76,45 +71,35 @@ class Network:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        """Build the network that a scenario describes."""
-        satellite = scenario.satellite
-        stations = scenario.base_stations
+        """Build the network of a scenario in which the tiers' counts and columns are filled in."""
         radio = scenario.radio
-        beam_count = satellite.count * satellite.beams
-
-        def per_node(of_satellite: float, of_station: float) -> np.ndarray:
-            return np.repeat([of_satellite, of_station], [satellite.count, stations.count])
-
-        def per_ap(of_beam: float, of_station: float) -> np.ndarray:
-            return np.repeat([of_beam, of_station], [beam_count, stations.count])
-
-        station_power_w = watts(stations.power_dbm)
-        ap_power_w = per_ap(watts(satellite.beam_power_dbm), station_power_w)
-        node_power_w = per_node(watts(satellite.power_dbm), station_power_w)
-        node_backhaul_mbps = per_node(satellite.backhaul_mbps, stations.backhaul_mbps)
-
         library = Library.of(scenario.content)
         item_rate_mbps = np.broadcast_to(scenario.content.rate_mbps, scenario.content.items)
         rate_mbps = item_rate_mbps[library.item]
-        size_mbit = frozen(rate_mbps * scenario.time.slot_s, np.float64)
-        satellite_room = _room(size_mbit, satellite.cache_share, satellite.cache_mbit)
-        station_room = _room(size_mbit, stations.cache_share, stations.cache_mbit)
-        rooms = (satellite_room,) * satellite.count + (station_room,) * stations.count
+        nodes = node_table(scenario, size_mbit=frozen(rate_mbps * scenario.time.slot_s, np.float64))
+
+        ap_node = _owners([node.ap_count for node in nodes])
+        node_of_each_ap = [nodes[number] for number in ap_node.tolist()]
+        circuit_power_w = frozen([node.circuit_power_w for node in node_of_each_ap], np.float64)
+        efficiency = frozen([node.amplifier_efficiency for node in node_of_each_ap], np.float64)
 
         # This is 2^(rate / bandwidth) - 1, from equation 12 of Yuan, Sun and Peng (2024).
         sinr_target = np.expm1(math.log(2) * rate_mbps / radio.bandwidth_mhz)
         noise_w_per_hz = watts(radio.noise_dbm_per_hz + radio.noise_figure_db)
         peer_price = scenario.backhaul.peer_price
         return cls(
-            satellite_count=satellite.count,
-            beams_per_satellite=satellite.beams,
-            antenna_ap=_owners(per_ap(satellite.feeds, stations.antennas)),
-            ap_node=_owners(per_node(satellite.beams, 1)),
-            ap_power_w=frozen(ap_power_w, np.float64),
-            node_power_w=frozen(node_power_w, np.float64),
-            node_backhaul_mbps=frozen(node_backhaul_mbps, np.float64),
-            rooms=rooms,
-            capacity=tuple(room.sure_count for room in rooms),
+            nodes=nodes,
+            satellite_count=scenario.satellite.count,
+            beams_per_satellite=scenario.satellite.beams,
+            antenna_ap=_owners([node.antennas_per_ap for node in node_of_each_ap]),
+            ap_node=ap_node,
+            ap_power_w=frozen([node.ap_power_w for node in node_of_each_ap], np.float64),
+            node_power_w=frozen([node.power_w for node in nodes], np.float64),
+            node_backhaul_mbps=frozen([node.backhaul_mbps for node in nodes], np.float64),
+            ap_circuit_power_w=circuit_power_w if circuit_power_w.any() else None,
+            ap_amplifier_efficiency=efficiency if (efficiency < 1).any() else None,
+            rooms=tuple(node.room for node in nodes),
+            capacity=tuple(node.room.sure_count for node in nodes),
             library=library,
             rate_mbps=frozen(rate_mbps, np.float64),
             sinr_target=frozen(sinr_target),
@@ -128,21 +113,37 @@ class Network:
         """The number of beams of all serving satellites together."""
         return self.satellite_count * self.beams_per_satellite
 
+    @property
+    def stations(self) -> tuple[NodeRow, ...]:
+        """The rows of the stations of all tiers."""
+        return self.nodes[self.satellite_count :]
+
+    @functools.cached_property
+    def node_tier(self) -> tuple[str, ...]:
+        """The name of each node's tier."""
+        return tuple(node.tier for node in self.nodes)
+
+    @functools.cached_property
+    def station_columns(self) -> tuple[slice, ...]:
+        """The range of each station's antennas among the stations' own, as in `Channels`."""
+        ends = np.cumsum([0, *(station.antennas_per_ap for station in self.stations)]).tolist()
+        return tuple(slice(first, end) for first, end in itertools.pairwise(ends))
+
+    def node_named(self, name: str) -> NodeRow:
+        """Return the row of a station, or of a satellite whether it serves or not.
+
+        All satellites are alike, so each gets the row of serving node 0. The ranges of APs, beams
+        and antennas in that row need not be its own.
+        """
+        return self.nodes[0] if names.is_satellite(name) else self._stations_by_name[name]
+
+    @functools.cached_property
+    def _stations_by_name(self) -> dict[str, NodeRow]:
+        return {station.name: station for station in self.stations}
+
     def with_margin(self, margin_db: float) -> Self:
         """Return a copy in which every SINR target is higher by the margin."""
         return replace(self, sinr_target=frozen(self.sinr_target * from_db(margin_db)))
-
-    def antennas_of(self, node: int) -> slice:
-        """Return the range of a node's antennas."""
-        antenna_node = self.ap_node[self.antenna_ap]
-        first, end = antenna_node.searchsorted([node, node + 1]).tolist()
-        return slice(first, end)
-
-    def beams_of(self, node: int) -> slice:
-        """Return the range of a node's beams. For a base station, the range is empty."""
-        first = min(node * self.beams_per_satellite, self.beam_count)
-        end = min(first + self.beams_per_satellite, self.beam_count)
-        return slice(first, end)
 
     def cached(self, placement: Sequence[Collection[int]]) -> Bools:
         """Turn the contents that each node holds into a read-only table (contents, nodes)."""
@@ -186,8 +187,8 @@ class Network:
             peer_price=self.peer_price,
             neighbours=neighbours,
             nearby=self.cached(nearby) if any(nearby) else None,
-            ap_circuit_power_w=None,
-            ap_amplifier_efficiency=None,
+            ap_circuit_power_w=self.ap_circuit_power_w,
+            ap_amplifier_efficiency=self.ap_amplifier_efficiency,
         )
 
 
@@ -221,14 +222,6 @@ def multicast_groups(requests: Ints) -> tuple[Ints, Ints]:
     return user_group, np.array(contents, np.int64)
 
 
-def _room(size_mbit: Floats, cache_share: float, cache_mbit: float | None) -> Room:
-    """Return a cache's limit: a size if `cache_mbit` is given, else a number of contents."""
-    if cache_mbit is not None:
-        return Room(size_mbit, cache_mbit, by_size=True)
-    count = math.floor(cache_share * len(size_mbit) + _ROUNDING_ALLOWANCE)
-    return Room(size_mbit, count, by_size=False)
-
-
-def _owners(counts: Ints) -> Ints:
+def _owners(counts: list[int]) -> Ints:
     """Return the owner of each part, given how many parts each owns: [2, 1] gives [0, 0, 1]."""
     return frozen(np.repeat(np.arange(len(counts)), counts), np.int64)

@@ -5,6 +5,7 @@ orbit, site and log files. The actors and the header of the trace are given the 
 returns.
 """
 
+import inspect
 import math
 import warnings
 from collections.abc import Iterator, Mapping
@@ -18,21 +19,23 @@ from simstn.files import read_orbits
 from simstn.files.orbits.screening import LOW_ORBIT_KM
 from simstn.plugins.loader import LoadedPlugIn, load
 from simstn.scenario.advice import scenario_warnings
+from simstn.scenario.consistency import check_size
+from simstn.scenario.kinds import kinds_of
 from simstn.scenario.scenario import Scenario
-from simstn.support.arrays import Ints
+from simstn.scenario.tiers import tiers_of
 from simstn.support.errors import SimstnWarning
 from simstn.world import names
-from simstn.world.demand.arrivals import Arrivals, build_demand
-from simstn.world.demand.regions import regions_of
+from simstn.world.demand.arrivals import Arrivals, Demand, build_demand
+from simstn.world.demand.plug_in import arrivals_from
+from simstn.world.demand.regions import Regions
 from simstn.world.demand.replayed import LogId
 from simstn.world.faults import Faults
-from simstn.world.geometry import EQUATORIAL_RADIUS_M, Area, length
+from simstn.world.geometry import EQUATORIAL_RADIUS_M, length
 from simstn.world.layout import Layout, build_layout
 from simstn.world.network import Network
-from simstn.world.radio.model import RADIO_KINDS, ChannelModel
+from simstn.world.radio.model import ChannelModel, radio_kinds
 from simstn.world.randomness import random_stream
 from simstn.world.sky.orbits import WALKER_START, Constellation, walker
-from simstn.world.sky.serving import ServingSchedule
 
 # The satellites of an orbit file are tested for decay over the length of the run. These two bound
 # the work: the test covers at most about a century, in steps of at least an hour.
@@ -54,19 +57,17 @@ _HALF_ANGLE_TOLERANCE = 0.1
 class World:
     """The parts of one run.
 
-    A world serves for one run only, because `schedule`, `channel_model`, `demand` and `faults`
-    move on as they are used.
+    A world serves for one run only, because `channel_model`, `demand` and `faults` move on as they
+    are used.
 
     Attributes:
         scenario: the scenario, with the defaults filled in that depend on files or on other keys.
         notes: sentences for the user, such as how much of each file is used.
-        area: the flat map around the centre.
-        layout: where the users, base stations and gateways are.
+        layout: where the users, stations and gateways are.
         network: the antennas, APs and nodes, with their limits.
         constellation: all satellites and their orbits.
-        schedule: which satellites serve in each slot.
         channel_model: the model that draws each slot's channels.
-        user_region: (users,) each user's nearest base station, or -1 for a remote user.
+        regions: the region that each user is in.
         demand: the new requests of each slot in turn.
         log_ids: the numbers that the users and items of a request log have in this run.
         faults: the outages of nodes and links.
@@ -75,13 +76,11 @@ class World:
 
     scenario: Scenario
     notes: list[str]
-    area: Area
     layout: Layout
     network: Network
     constellation: Constellation
-    schedule: ServingSchedule
     channel_model: ChannelModel
-    user_region: Ints
+    regions: Regions
     demand: Iterator[Arrivals]
     log_ids: list[LogId]
     faults: Faults
@@ -93,40 +92,49 @@ def build_world(scenario: Scenario, plug_ins: Mapping[str, LoadedPlugIn] | None 
 
     Args:
         scenario: what to build.
-        plug_ins: the loaded plug-ins by kind, of which the two channels and the antenna are used.
-            By default, those that the scenario names are loaded.
+        plug_ins: the loaded plug-ins by kind, of which those of the radio, of mobility and of
+            demand are used. By default, those that the scenario names are loaded.
     """
-    plug_ins = plug_ins or load(scenario, RADIO_KINDS)
-    for message in scenario_warnings(scenario):
-        warnings.warn(message, SimstnWarning, stacklevel=2)
-
+    plug_ins = plug_ins or load(scenario, _world_kinds(scenario))
     notes: list[str] = []
-    layout = build_layout(scenario, notes)
+    layout = build_layout(scenario, plug_ins, notes)
     constellation = build_constellation(scenario, notes)
     scenario = _with_defaults_filled_in(scenario, layout, constellation)
-    area = Area.around(*layout.centre_deg)
-    network = Network.of(scenario)
-    _note_settings_without_effect(scenario, notes)
+    for message in scenario_warnings(scenario):
+        warnings.warn(message, SimstnWarning, stacklevel=2)
+    _note_settings_without_effect(scenario, plug_ins, notes)
+    _warn_if_speed_is_ignored(scenario, plug_ins.get("mobility"))
 
-    channel_model = ChannelModel(scenario, plug_ins, layout.base_stations, layout.user_ecef_m)
+    network = Network.of(scenario)
+    channel_model = ChannelModel(scenario, plug_ins, layout.users, layout.tiers)
     _warn_if_half_angle_is_ignored(scenario, channel_model.beam_layout.pattern.half_power_deg)
-    user_region = regions_of(scenario, layout)
-    demand = build_demand(scenario, user_region, notes)
+    regions = Regions(scenario, layout)
+    if "arrivals" in plug_ins:
+        demand = Demand(arrivals_from(plug_ins["arrivals"], scenario, layout.users), log_ids=[])
+    else:
+        slot_s = scenario.time.slot_s
+        demand = build_demand(
+            scenario, len(layout.users), lambda slot: regions.at(slot * slot_s), notes
+        )
     return World(
         scenario=scenario,
         notes=notes,
-        area=area,
         layout=layout,
         network=network,
         constellation=constellation,
-        schedule=ServingSchedule(scenario, constellation, area.normal, layout.user_normals),
         channel_model=channel_model,
-        user_region=user_region,
+        regions=regions,
         demand=demand.arrivals,
         log_ids=demand.log_ids,
-        faults=Faults(scenario, _element_names(scenario, layout, constellation)),
+        faults=Faults(scenario, _element_names(scenario, network, layout, constellation)),
         fetch_order=network.library.fill_order(random_stream(scenario.seed, "fills")),
     )
+
+
+def _world_kinds(scenario: Scenario) -> list[str]:
+    """Return the kinds of plug-in that are parts of the world, and not policies."""
+    mobility = [kind.name for kind in kinds_of(scenario).values() if kind.group == "mobility"]
+    return [*radio_kinds(scenario), *mobility, "arrivals"]
 
 
 def build_constellation(scenario: Scenario, notes: list[str]) -> Constellation:
@@ -187,33 +195,34 @@ def _with_defaults_filled_in(
     scenario: Scenario, layout: Layout, constellation: Constellation
 ) -> Scenario:
     """Return the scenario with the values that this run really uses, for the trace to record."""
-    control_mbps = scenario.backhaul.control_mbps
-    if control_mbps is None:
-        control_mbps = _default_control_mbps(scenario, len(layout.user_starts))
-    return scenario.updated(
-        {
-            # The seed's delay is taken off, because a run of the result will add it again.
-            "time.start": constellation.start - _start_delay(scenario),
-            "time.warmup_slots": scenario.time.warmup(),
-            "area.latitude_deg": layout.centre_deg[0],
-            "area.longitude_deg": layout.centre_deg[1],
-            "base_stations.count": len(layout.base_stations),
-            "backhaul.control_mbps": control_mbps,
-        }
-    )
+    changes = {
+        # The seed's delay is taken off, because a run of the result will add it again.
+        "time.start": constellation.start - _start_delay(scenario),
+        "time.warmup_slots": scenario.time.warmup(),
+        **layout.filled_in,
+    }
+    if scenario.backhaul.control_mbps is None:
+        changes["backhaul.control_mbps"] = _default_control_mbps(scenario, layout)
+    scenario = scenario.updated(changes)
+    check_size(scenario, len(layout.users))  # Only now are the sizes of all files known.
+    return scenario
 
 
-def _default_control_mbps(scenario: Scenario, user_count: int) -> float:
+def _default_control_mbps(scenario: Scenario, layout: Layout) -> float:
     """Return a rate at which a report, a multicast plan or a placement takes about 10 ms or less.
 
     The sizes are estimates of those in `actors.messages`.
     """
     satellite = scenario.satellite
     content_count = scenario.content.count()
+    user_count = len(layout.users)
     feeds_per_satellite = satellite.beams * satellite.feeds
 
     # A report holds each user's channel coefficients and its request.
-    coefficients = scenario.base_stations.antennas
+    coefficients = 1
+    for tier in tiers_of(scenario):
+        antennas = layout.filled_in.get(f"{tier.section}.antennas", tier.settings.antennas)
+        coefficients = int(np.max(antennas, initial=coefficients))
     reports_each_feed = (
         satellite.feed_spacing_wavelengths > 0 and scenario.radio.estimate_error_db is not None
     )
@@ -230,8 +239,10 @@ def _default_control_mbps(scenario: Scenario, user_count: int) -> float:
     return float(max(_MIN_CONTROL_MBPS, math.ceil(message_mbit / _CONTROL_MESSAGE_S)))
 
 
-def _note_settings_without_effect(scenario: Scenario, notes: list[str]) -> None:
-    """Add a note on outages and on eviction rules that may never come into play."""
+def _note_settings_without_effect(
+    scenario: Scenario, plug_ins: Mapping[str, LoadedPlugIn], notes: list[str]
+) -> None:
+    """Add a note on outages, eviction rules and a popularity that may never come into play."""
     time = scenario.time
     end_s = time.slots * time.slot_s + time.transmit_delay_s
     too_late = [outage for outage in scenario.faults.outages if outage.start_s >= end_s]
@@ -239,11 +250,35 @@ def _note_settings_without_effect(scenario: Scenario, notes: list[str]) -> None:
         notes.append(
             f"faults.outages: {len(too_late)} of them would start after the run has ended."
         )
-    has_eviction = scenario.satellite.eviction or scenario.base_stations.eviction
+    has_eviction = scenario.satellite.eviction or any(
+        tier.settings.eviction for tier in tiers_of(scenario)
+    )
     if has_eviction and scenario.control.cache != "none":
         notes.append(
             "eviction: streams are kept only in the room that the placement leaves, which may be "
             'none. For purely reactive caches, set control.cache = "none".'
+        )
+    cache = plug_ins.get("cache")
+    if "arrivals" in plug_ins and cache and getattr(cache.instance, "knows_popularity", False):
+        notes.append(
+            f"requests.arrivals: the {cache} is told the popularity under [content], which the "
+            f"{plug_ins['arrivals']} need not follow."
+        )
+
+
+def _warn_if_speed_is_ignored(scenario: Scenario, mobility: LoadedPlugIn | None) -> None:
+    """Warn if the scenario sets the users' speed, but their mobility plug-in does not take it."""
+    speed_m_per_s = scenario.users.speed_m_per_s
+    if mobility is None or speed_m_per_s == 0:
+        return
+    takes_speed = "speed_m_per_s" in inspect.signature(type(mobility.instance)).parameters
+    own_m_per_s = getattr(mobility.instance, "speed_m_per_s", speed_m_per_s)
+    if not (takes_speed and np.array_equal(own_m_per_s, speed_m_per_s)):
+        warnings.warn(
+            f"users.speed_m_per_s has no effect with the {mobility}. Only a class with that "
+            "argument is given it, and users.mobility_options go first.",
+            SimstnWarning,
+            stacklevel=3,
         )
 
 
@@ -261,13 +296,14 @@ def _warn_if_half_angle_is_ignored(scenario: Scenario, half_power_deg: float) ->
         )
 
 
-def _element_names(scenario: Scenario, layout: Layout, constellation: Constellation) -> list[str]:
+def _element_names(
+    scenario: Scenario, network: Network, layout: Layout, constellation: Constellation
+) -> list[str]:
     """Return the names that a scheduled outage may use, besides those of the serving nodes."""
     elements = [names.ORIGIN]
-    elements += map(names.base_station, range(len(layout.base_stations)))
+    elements += [station.name for station in network.stations]
     elements += map(names.gateway, range(len(layout.gateways)))
-    if (
-        scenario.faults.outages
-    ):  # There may be thousands of satellites, so name them only if needed.
+    # There may be thousands of satellites, so they are named only if that is needed.
+    if scenario.faults.outages:
         elements += map(names.satellite, constellation.ids.tolist())
     return elements

@@ -47,7 +47,7 @@ def test_a_link_is_an_m_d_1_queue(load):
 
 def test_a_route_over_the_grid_is_the_shortest():
     world = support.world(FAR)
-    (index,) = world.schedule.at(0)
+    (index,) = support.serving(world)[0]
     route = Topology(world).route(f"satellite_{index + 1}", 0)
 
     positions_m, graph = world.constellation.positions_m(0), nx.Graph()

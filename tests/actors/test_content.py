@@ -130,7 +130,9 @@ def test_each_region_ranks_the_library_in_its_own_way():
         "users": {"town": 90, "remote": 30},
     }
     plain, mixed = (support.world(changes | {"content.regional_share": s}) for s in (0.0, 0.6))
-    assert mixed.user_region[90:].tolist() == [-1] * 30 and set(mixed.user_region[:90]) == {
+    assert mixed.regions.at_start[90:].tolist() == [-1] * 30 and set(
+        mixed.regions.at_start[:90]
+    ) == {
         0,
         1,
         2,
@@ -140,7 +142,8 @@ def test_each_region_ranks_the_library_in_its_own_way():
     asked, before = (np.array([slot.item for slot in each]) for each in (slots, common))
     favourites = [
         np.bincount(
-            asked[:, mixed.user_region == r][before[:, mixed.user_region == r] == 0], minlength=10
+            asked[:, mixed.regions.at_start == r][before[:, mixed.regions.at_start == r] == 0],
+            minlength=10,
         )
         for r in range(-1, 4)
     ]

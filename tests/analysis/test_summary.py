@@ -76,6 +76,7 @@ def test_every_figure_follows_from_the_tables():
             "mbit_per_joule": 4 * slots["served"].sum() / slots["power_w"].sum(),
             "delivered_mbps": 4 * slots["served"].mean(),
             "ready_s": np.mean(ready_s),
+            "consumed_w": slots["power_w"].mean(),
         }
     )
     assert all(value for key, value in summary.items() if key != "trace")

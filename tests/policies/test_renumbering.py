@@ -9,6 +9,7 @@ from scipy import stats
 from simstn import simulation
 from simstn.trace.schema import SlotRow
 from simstn.world.demand.arrivals import Arrivals
+from simstn.world.places.motion import Motion
 from simstn.world.radio.model import ChannelDraw
 from simstn.world.world import build_world
 from tests import support
@@ -38,10 +39,10 @@ class Backwards:
 
 def renumbered(scenario, plug_ins):
     world = build_world(scenario, plug_ins)
-    users, items = len(world.layout.user_starts), scenario.content.items
+    users, items = len(world.layout.users.starts), scenario.content.items
     return dataclasses.replace(
         world,
-        layout=dataclasses.replace(world.layout, user_starts=world.layout.user_starts[::-1]),
+        layout=dataclasses.replace(world.layout, users=Motion(world.layout.users.starts[::-1])),
         channel_model=Backwards(world.channel_model),
         demand=(
             Arrivals(a.time_s, users - 1 - a.user, items - 1 - a.item, a.popularity[::-1])

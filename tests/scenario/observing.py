@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import itertools
+import operator
 from types import SimpleNamespace
 
 import numpy as np
@@ -46,7 +47,7 @@ class Subject:
     def draw(self):
         """Return the channels with a satellite 1,000 km over the centre."""
         world = support.build_world(self.scenario)
-        overhead_m = geometry.ecef_of(world.area.normal) + 1e6 * world.area.normal
+        overhead_m = geometry.ecef_of(world.layout.area.normal) + 1e6 * world.layout.area.normal
         return world.channel_model.draw(0, overhead_m[None], [1])
 
     def messages(self, kind):
@@ -77,12 +78,14 @@ def ground_db(s):
 
 
 def radius_km(s):
-    offsets_m = geometry.ecef_of(s.world.layout.user_starts) - geometry.ecef_of(s.world.area.normal)
+    offsets_m = geometry.ecef_of(s.world.layout.users.starts) - geometry.ecef_of(
+        s.world.layout.area.normal
+    )
     return geometry.length(offsets_m).max() / 1000
 
 
 def places(name):
-    return lambda s: geometry.degrees_of(getattr(s.world.layout, name))
+    return lambda s: geometry.degrees_of(operator.attrgetter(name)(s.world.layout))
 
 
 def orbit_deg(element, index):
@@ -102,7 +105,7 @@ def share_down(element):
 
 
 def to_satellite(s):
-    (index,) = s.world.schedule.at(0)
+    (index,) = support.serving(s.world)[0]
     return Topology(s.world).route(f"satellite_{s.world.constellation.ids[index]}", 0)
 
 
@@ -124,7 +127,9 @@ def transit_s(kind, node="base_station_0"):
 def farthest_whale_km(s):
     view = s.views.slots[0]
     plan = simstn.DeliveryPlan([[0, 0]], [[0.1] * 8])  # The beam is far from the lone user.
-    offsets_deg = s.world.area.offsets_deg(simstn.steer_beams(view, plan, random_stream(0, "test")))
+    offsets_deg = s.world.layout.area.offsets_deg(
+        simstn.steer_beams(view, plan, random_stream(0, "test"))
+    )
     return 111 * abs(offsets_deg).max()
 
 
@@ -190,7 +195,7 @@ def reported_error(subject):
 
 def dish_db(subject, apart_deg):
     """Return the gain of a satellite that stands so far from one overhead, both 1,000 km away."""
-    area, angle = subject.world.area, np.radians(apart_deg)
+    area, angle = subject.world.layout.area, np.radians(apart_deg)
     directions = [area.normal, np.cos(angle) * area.normal + np.sin(angle) * area.axes[0]]
     positions_m = geometry.ecef_of(area.normal) + 1e6 * np.array(directions)
     overhead, aside = (

@@ -53,6 +53,16 @@ FILES = {
     "rule.py": "from simstn.built_in.eviction import Fifo\nclass Rule(Fifo):\n"
     "  def __init__(self, last=False): super().__init__(); self.pick = max if last else min\n"
     "  def victim(self, rng): return self.pick(self._queue)\n",
+    "models.py": "class North:\n"
+    "  def __init__(self, deg=1.0): self.deg = deg\n"
+    "  def positions(self, time_s, start_deg): return start_deg + [self.deg * time_s, 0]\n"
+    "class Asking:\n"
+    "  def __init__(self, item=0): self.item = item\n"
+    "  def requests(self, view): return [(0, self.item)]\n"
+    "class Taking:\n"
+    "  def __init__(self, count=1): self.count = count\n"
+    "  def select(self, view): return view.candidates[: self.count]\n",
+    "track.csv": "time,lat,lon\n0,10,20\n4,12,20\n",
     "dates.csv": "time,url\n01/02/2024,x\n02/02/2024,x\n",
     "greek sites.csv": "πλάτος,lon\n10,20\n",
     "greek log.csv": "time,σελίδα\n0,x\n1,x\n",
@@ -90,6 +100,37 @@ def cache_cases(section, node, alone):
     }
 
 
+def energy_cases(section, alone):
+    """One AP sends to one user."""
+    alone = alone | {"satellite.beams": 1}
+
+    def extra_w(subject):
+        return subject.trace.summary()["consumed_w"] - subject.trace.summary()["power_w"]
+
+    def efficiency(subject):
+        return subject.trace.summary()["power_w"] / subject.trace.summary()["consumed_w"]
+
+    return {
+        f"{section}.circuit_power_w": Case(7.0, extra_w, 7, alone),
+        f"{section}.amplifier_efficiency": Case(0.4, efficiency, 0.4, alone),
+    }
+
+
+def mobility_cases(section, dataset):
+    def moved_north_deg(subject):
+        return np.diff(geometry.ground_below_deg(subject.trace.read(dataset)[:, 0])[:, 0])
+
+    north = {f"{section}.mobility": "models.py:North"}
+    return {
+        f"{section}.mobility": Case("models.py:North", moved_north_deg, 1),
+        f"{section}.mobility_options": Case({"deg": 0.25}, moved_north_deg, 0.25, north),
+    }
+
+
+def handover_slots(subject):
+    return subject.trace.read("handovers/slot")
+
+
 ONE = {"users.town": 1, "users.remote": 0, "users.town_radius_km": 0.0, "radio.shadowing_db": 0.0}
 CROWD = {
     "users.town": 2000,
@@ -104,6 +145,8 @@ EQUATOR = {"area": {"latitude_deg": 0.0, "longitude_deg": 0.0}}
 POISSON = {"requests.arrivals": "poisson"}
 FAR = {"gateways.sites_deg": [[30.0, 135.0]]}
 UNHEARD = POISSON | {"backhaul.loss_probability": 1.0, "time.slots": 9}
+STATION = ONE | {"base_stations.count": 1}
+TEN_SECOND_SLOTS = {"time.slot_s": 10.0, "time.slots": 16}
 TAIL = 1 / np.arange(4, 11)
 
 CASES = {
@@ -133,8 +176,8 @@ CASES = {
         {"faults.outages": [{"node": "base_station_0", "start_s": 0, "duration_s": 9}]},
     ),
     "time.transmit_delay_s": Case(0.4, lambda s: s.trace.summary()["latency_s"], 1.4),
-    "area.latitude_deg": Case(-12.0, lambda s: places("user_starts")(s)[0], [-12, 86.6513], ONE),
-    "area.longitude_deg": Case(-12.0, lambda s: places("user_starts")(s)[0], [41.7642, -12], ONE),
+    "area.latitude_deg": Case(-12.0, lambda s: places("users.starts")(s)[0], [-12, 86.6513], ONE),
+    "area.longitude_deg": Case(-12.0, lambda s: places("users.starts")(s)[0], [41.7642, -12], ONE),
     "constellation.file": Case("three.tle", lambda s: s.world.constellation.ids, [1, 2, 3]),
     "constellation.include": Case(
         ["SAT 2"], lambda s: s.world.constellation.ids, [2], {"constellation.file": "three.tle"}
@@ -156,7 +199,7 @@ CASES = {
     "constellation.inclination_deg": Case(70.0, orbit_deg("inclo", 5), 70),
     "constellation.phasing": Case(5, orbit_deg("mo", 30), 5 * 360 / 600),
     "constellation.pattern": Case("star", orbit_deg("nodeo", 30), 9),
-    "constellation.min_elevation_deg": Case(89.9, lambda s: s.world.schedule.at(0), [-1]),
+    "constellation.min_elevation_deg": Case(89.9, lambda s: support.serving(s.world)[0], [-1]),
     "satellite.count": Case(2, stored("network/ap_node"), [0, 0, 1, 1, 2, 3, 4, 5]),
     "satellite.beams": Case(3, stored("network/ap_node"), [0, 0, 0, 1, 2, 3, 4]),
     "satellite.feeds": Case(
@@ -233,7 +276,7 @@ CASES = {
         [10],
         {"time": {"slot_s": 10.0}, "time.slots": 11, "control.cache": "pac"},
     ),
-    **site_cases("base_stations", "base_stations"),
+    **site_cases("base_stations", "station_starts"),
     "base_stations.count": Case(2, stored("network/ap_node"), [0, 0, 1, 2]),
     "base_stations.antennas": Case(
         3, lambda s: np.bincount(s.world.network.antenna_ap), [8, 8, 3, 3, 3, 3]
@@ -249,12 +292,52 @@ CASES = {
     "base_stations.backhaul_mbps": Case(
         2.0, transit_s("fill"), 2.01, {"time.slots": 3, "control.cache": "pac"}
     ),
-    **site_cases("users", "user_starts"),
-    "users.count": Case(
-        1, lambda s: places("user_starts")(s).ravel(), [10, 20.01], {"users.file": "sites.csv"}
+    "base_stations.sites_deg": Case(
+        [[1, 2], [1, 2.5]], lambda s: places("station_starts")(s).ravel(), [1, 2, 1, 2.5]
     ),
-    "users.town": Case(4, lambda s: len(s.world.layout.user_starts), 7),
-    "users.remote": Case(4, lambda s: len(s.world.layout.user_starts), 13),
+    "base_stations.radius_km": Case(
+        30.0,
+        lambda s: (
+            111.2
+            * geometry.length(s.world.layout.area.offsets_deg(places("station_starts")(s))).mean()
+        ),
+        30 * 2 / 3,
+        {"base_stations.count": 256},
+        0.06,
+    ),
+    # 100 m above the user, the loss is one decade of distance less than at 1 km.
+    "base_stations.height_m": Case(100.0, ground_db, [10 - 148.1 + 37.6], STATION),
+    "base_stations.channel": Case("free-space", ground_db, [10 - 101.479], ONE),
+    "base_stations.channel_options": Case(
+        {"path_loss_db": 140.1}, ground_db, [-124.441], ONE | {"base_stations.channel": "paper"}
+    ),
+    "base_stations.backhaul_delay_s": Case(0.02, transit_s("placement"), 0.02 + 32 * 8 / 2e6),
+    **energy_cases("base_stations", STATION | {"satellite.count": 0}),
+    **energy_cases("satellite", LONE),
+    **mobility_cases("base_stations", "slots/station_ecef_m"),
+    **mobility_cases("users", "slots/user_ecef_m"),
+    "users.track_file": Case(
+        "track.csv",
+        lambda s: geometry.ground_below_deg(s.trace.read("slots/user_ecef_m")),
+        [10, 20, 10.5, 20],
+    ),
+    "requests.arrivals_options": Case(
+        {"item": 6}, logged("item"), [6] * 10, {"requests.arrivals": "models.py:Asking"}
+    ),
+    "time.selection_period_slots": Case(7, lambda s: handover_slots(s) % 7, [0, 0], TEN_SECOND_SLOTS),
+    "control.selection": Case("sticky", lambda s: len(handover_slots(s)), 0, TEN_SECOND_SLOTS),
+    "control.selection_options": Case(
+        {"count": 0},
+        stored("slots/satellite_id"),
+        [-1, -1],
+        {"control.selection": "models.py:Taking"},
+    ),
+    **site_cases("users", "users.starts"),
+    "users.count": Case(
+        1, lambda s: places("users.starts")(s).ravel(), [10, 20.01], {"users.file": "sites.csv"}
+    ),
+    "users.town": Case(4, lambda s: len(s.world.layout.users.starts), 7),
+    "users.remote": Case(4, lambda s: len(s.world.layout.users.starts), 13),
     "users.town_radius_km": Case(30.0, radius_km, 30, CROWD, 1e-2),
     "users.remote_radius_km": Case(30.0, radius_km, 30, {"users.remote": 1000}, 1e-2),
     "users.gain_dbi": Case(6.0, lambda s: [*sky_db(s), *ground_db(s)], [-139.489, -132.441], ONE),

@@ -59,7 +59,7 @@ def test_plain_h5py_reads_the_promised_layout(default_trace):
         about = dict(file.attrs)
         assert (about["format"], about["format_version"], about["status"]) == (
             "simstn-trace",
-            2,
+            3,
             "complete",
         )
         assert (about["start"], about["delivery"], about["solver"]) == (
@@ -134,7 +134,7 @@ def test_foreign_truncated_and_newer_files_are_named(copy, tmp_path):
     with h5py.File(shutil.copy(copy, tmp_path / "gap.h5"), "r+") as file:
         del file["slots/sinr"]
     with h5py.File(copy, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     cases = {
         "text": "not an HDF5",
         "cut": "truncated",
@@ -180,6 +180,27 @@ def test_format_version_2_stays_readable(tmp_path):
     assert audit(trace).passed
     assert all(len(trace.table(name)) for name in schema.TABLES)
     assert trace.summary()["peer_mbps"] > 0 and trace.table("log_ids")["log_id"][0] == "/café"
+    simstn.write_report(trace, tmp_path / "page.html")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_older_formats_have_stand_ins_for_tiers_and_consumed_power(version):
+    trace = simstn.open_trace(Path(__file__).with_name(f"version{version}.h5"))
+    nodes = trace.nodes()
+    is_station = nodes["name"].str.startswith("base_station")
+    assert nodes["tier"].tolist() == np.where(is_station, "base_station", "satellite").tolist()
+    assert nodes["consumed_w"].tolist() == nodes["power_w"].tolist()
+    assert trace.summary()["consumed_w"] == trace.summary()["power_w"] > 0
+    assert (trace.read("slots/station_ecef_m") == trace.read("network/base_station_ecef_m")).all()
+    assert ("slots/region" in trace) == (version == 2)
+
+
+def test_format_version_3_stays_readable(tmp_path):
+    trace = simstn.open_trace(Path(__file__).with_name("version3.h5"))
+    assert trace.attributes["format_version"] == 3 and audit(trace).passed
+    assert trace.nodes()["tier"].unique().tolist() == ["satellite", "base_station", "drone"]
+    assert trace.summary()["consumed_w"] > trace.summary()["power_w"]
+    assert np.ptp(trace.read("slots/station_ecef_m")[:, -1], axis=0).all()
     simstn.write_report(trace, tmp_path / "page.html")
 
 

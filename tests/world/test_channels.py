@@ -11,7 +11,7 @@ ONE_USER = {"users.town": 1, "users.remote": 0, "users.town_radius_km": 0.0}
 
 
 def overhead(world, height_m=1e6):
-    return (geometry.ecef_of(world.area.normal) + height_m * world.area.normal)[None]
+    return (geometry.ecef_of(world.layout.area.normal) + height_m * world.layout.area.normal)[None]
 
 
 def draws(changes, count):

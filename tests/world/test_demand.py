@@ -84,8 +84,8 @@ def test_sites_nearest_the_middle_are_picked_across_the_antimeridian(tmp_path):
     changes = {"base_stations.file": tmp_path / "sites.csv", "users.file": tmp_path / "sites.csv"}
     world = support.world(changes | {"base_stations.count": 2})
     assert abs(world.scenario.area.longitude_deg) == pytest.approx(180)
-    assert geometry.degrees_of(world.layout.base_stations)[:, 1] == pytest.approx(longitudes[1:3])
-    assert len(world.layout.user_starts) == 4
+    assert geometry.degrees_of(world.layout.station_starts)[:, 1] == pytest.approx(longitudes[1:3])
+    assert len(world.layout.users.starts) == 4
     assert "using the 2 of 4 sites" in world.notes[1]
     with pytest.raises(InputError, match="it must be at most 4"):
         support.world(changes | {"base_stations.count": 5})
@@ -93,16 +93,16 @@ def test_sites_nearest_the_middle_are_picked_across_the_antimeridian(tmp_path):
 
 def test_users_are_uniform_on_their_disc_and_stay_on_it_when_they_move():
     world = support.world({"users.town": 800, "users.remote": 0, "users.speed_m_per_s": 10.0})
-    centre_m = geometry.ecef_of(world.area.normal)
+    centre_m = geometry.ecef_of(world.layout.area.normal)
     radii = [
-        geometry.length(geometry.ecef_of(world.layout.user_normals(t)) - centre_m) / 1200
+        geometry.length(geometry.ecef_of(world.layout.users.normals(t)) - centre_m) / 1200
         for t in (0, 1000)
     ]
     assert stats.kstest(radii[0] ** 2, "uniform").pvalue > 0.01
     assert radii[1].max() < 1.005
     steps_m = geometry.length(
         np.diff(
-            geometry.ecef_of(np.array([world.layout.user_normals(t) for t in (50, 51)])), axis=0
+            geometry.ecef_of(np.array([world.layout.users.normals(t) for t in (50, 51)])), axis=0
         )
     )
     assert np.median(steps_m) == pytest.approx(10, rel=0.005)

@@ -69,25 +69,25 @@ def test_the_highest_satellite_serves(centre):
     for index in range(180):
         satellite, moment = skyfield_at(world.constellation, index, 20)
         elevations.append((satellite - observer).at(moment).altaz()[0].degrees)
-    assert world.schedule.at(20) == (np.argmax(elevations),)
+    assert support.serving(world, 21)[20] == (np.argmax(elevations),)
 
 
 def test_a_satellite_is_replaced_between_periods_only_when_it_sets():
     world = support.world({"time.cache_period_slots": 10_000, "time.slot_s": 10.0})
-    seats = [world.schedule.at(slot)[0] for slot in range(80)]
+    seats = [nodes[0] for nodes in support.serving(world, 80)]
     changes = np.flatnonzero(np.diff(seats)) + 1
     assert len(changes)
     for slot in changes:
         positions_m = (
             world.constellation.positions_m(10.0 * s)[seats[slot - 1]] for s in (slot - 1, slot)
         )
-        before, after = (geometry.elevation_deg(world.area.normal, p) for p in positions_m)
+        before, after = (geometry.elevation_deg(world.layout.area.normal, p) for p in positions_m)
         assert before >= 25 > after
 
 
 def test_several_satellites_keep_their_seats():
     world = support.world({"satellite.count": 3, "time.slot_s": 5.0})
-    seats = np.array([world.schedule.at(slot) for slot in range(100)])
+    seats = np.array(support.serving(world, 100))
     assert len(np.unique(seats)) > 4
     for before, after in itertools.pairwise(seats):
         assert len(set(after)) == 3
@@ -102,7 +102,7 @@ def test_geometry_holds_everywhere(centre):
     expected_m = np.column_stack(pymap3d.geodetic2ecef(*places_deg.T, 0))
     assert geometry.ecef_of(geometry.normal_of(places_deg)) == pytest.approx(expected_m, abs=1e-3)
     layout = support.world({"area.latitude_deg": centre[0], "area.longitude_deg": centre[1]}).layout
-    stations_m = geometry.ecef_of(layout.base_stations)
+    stations_m = geometry.ecef_of(layout.station_starts)
     distances_m = geometry.length(stations_m[1:] - stations_m[0])
     assert distances_m == pytest.approx([1000, 1000, 1414.21], abs=0.1)
 

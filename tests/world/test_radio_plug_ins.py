@@ -170,7 +170,7 @@ def test_a_direct_path_turns_its_phase_as_the_user_moves():
     turn = trace.read("slots/channel")[0, :, 16::2] / idle.views[0].channels.terrestrial[:, ::2]
     layout, stations_m = support.world(changes).layout, trace.read("network/base_station_ecef_m")
     before_m, after_m = (
-        np.linalg.norm(geometry.ecef_of(layout.user_normals(at_s))[:, None] - stations_m, axis=2)
+        np.linalg.norm(geometry.ecef_of(layout.users.normals(at_s))[:, None] - stations_m, axis=2)
         for at_s in (0.0, 0.1)
     )
     expected = before_m / after_m * np.exp(-2j * np.pi * (after_m - before_m) * 4e9 / 299_792_458)

@@ -7,7 +7,7 @@ from skyfield.api import EarthSatellite, load, wgs84
 from simstn import InputError, SimstnWarning
 from simstn.analysis.audit import audit
 from simstn.world import geometry
-from simstn.world.density import densest_place
+from simstn.world.places.density import densest_place
 from tests import support
 from tests.support import SAMPLES
 
@@ -16,8 +16,8 @@ MIXED |= {"time.cache_period_slots": 2}
 
 
 def seats(world):
-    slots = range(world.scenario.time.slots)
-    return [world.constellation.ids[world.schedule.at(slot)[0]] for slot in slots]
+    serving = support.serving(world, world.scenario.time.slots)
+    return [world.constellation.ids[nodes[0]] for nodes in serving]
 
 
 @support.rough

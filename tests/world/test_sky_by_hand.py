@@ -1,13 +1,15 @@
 """Serving satellites and their links, in skies that are small enough to work out by hand."""
 
+import dataclasses
 from types import SimpleNamespace
 
 import numpy as np
 
 from simstn import Scenario
 from simstn.world import geometry
+from simstn.world.places.motion import Motion
 from simstn.world.sky.crosslinks import plus_grid
-from simstn.world.sky.serving import ServingSchedule
+from tests import support
 
 
 def over_the_equator_m(longitude_deg, altitude_km):
@@ -22,13 +24,13 @@ def test_covering_two_users_from_low_down_goes_before_one_from_overhead():
     positions_m = np.array(
         [over_the_equator_m(-10, 500), over_the_equator_m(0, 738), over_the_equator_m(11, 500)]
     )
-    schedule = ServingSchedule(
-        Scenario().updated({"satellite.count": 2}),
-        SimpleNamespace(positions_m=lambda time_s: positions_m),
-        centre=geometry.unit(users.sum(axis=0)),
-        users_at=lambda time_s: users,
+    world = support.world({"satellite.count": 2})
+    world = dataclasses.replace(
+        world,
+        constellation=SimpleNamespace(positions_m=lambda time_s: positions_m, ids=np.arange(3)),
+        layout=dataclasses.replace(world.layout, users=Motion(users)),
     )
-    assert schedule.at(0) == (1, 0)
+    assert support.serving(world) == [(1, 0)]
 
 
 def test_a_delta_shell_of_two_planes_closes_its_seam():

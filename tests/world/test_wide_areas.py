@@ -27,7 +27,7 @@ def test_satellites_cover_the_users_and_beams_start_where_they_see_well():
     apart_km = geometry.length(users[:, None] - centres) * 6378
     assert apart_km.min(axis=1).max() < 10 and apart_km.min(axis=0).max() < 10  # No beam is idle.
     assert trace.summary()["served_share"] == 1
-    assert MapProjection(trace).town_square(next(MapProjection(trace).scenes([0])).users)[1] < 3
+    assert MapProjection(trace).town_square(next(MapProjection(trace).scenes([0])))[1] < 3
 
 
 def test_service_from_below_the_mask_is_warned_of_and_can_be_ruled_out():

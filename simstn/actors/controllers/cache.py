@@ -51,7 +51,7 @@ class CacheController:
         self.next_view: CacheView | None = None
         self._timeline = timeline
         self._network = prior.network
-        self._user_region = prior.user_region
+        self._first_user_region = prior.user_region
         self._policy = policy
         self._backhaul = backhaul
         self._rng = random_stream(scenario.seed, "cache policy")
@@ -85,7 +85,9 @@ class CacheController:
         """Return what the policy sees if it is called now, for the period that starts at `slot`."""
         network = self._network
         neighbours: Any = None  # The view then makes a table without any neighbours.
+        user_region = self._first_user_region
         if self._history:
+            user_region = self._history[-1].user_region
             reported = self._history[-1].placement
             neighbours = self._history[-1].neighbours
         else:
@@ -103,9 +105,10 @@ class CacheController:
             rooms=network.rooms,
             item=network.library.item,
             segment=network.library.segment,
-            user_region=self._user_region,
+            user_region=user_region,
             neighbours=neighbours,
             peer_price=network.peer_price,
+            node_tier=network.node_tier,
         )
 
     def _place_in_slot(self, ephemeris: Ephemeris) -> Process:

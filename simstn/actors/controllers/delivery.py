@@ -5,14 +5,19 @@ reported its part of the plan. It also gives the whole plan to the air interface
 slot to the cache controller.
 """
 
-import itertools
 from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
 import simpy
 
-from simstn.actors.addresses import AIR, CACHE_CONTROLLER, DELIVERY_CONTROLLER, ORIGIN_SERVER
+from simstn.actors.addresses import (
+    AIR,
+    CACHE_CONTROLLER,
+    DELIVERY_CONTROLLER,
+    ORIGIN_SERVER,
+    SELECTION_CONTROLLER,
+)
 from simstn.actors.controllers.directory import Directory, neighbours_in_time
 from simstn.actors.controllers.policy_runner import PolicyRunner
 from simstn.actors.controllers.reports import (
@@ -31,7 +36,6 @@ from simstn.policies.views import DeliveryView, PastSlot
 from simstn.scenario.scenario import Scenario
 from simstn.support.arrays import Floats
 from simstn.trace.schema import MESSAGE_HEADER_BYTES, Recorder, RoundRow
-from simstn.world.network import Network
 from simstn.world.radio.channels import BeamLayout
 from simstn.world.randomness import random_stream
 
@@ -81,10 +85,7 @@ class DeliveryController:
         self._beams = beams
         self._rng = random_stream(scenario.seed, "delivery policy")
 
-        network = prior.network
-        self._network = network
-        self._node_antennas = [network.antennas_of(node) for node in range(len(network.capacity))]
-        self._node_aps = _aps_of_each_node(network)
+        self._network = prior.network
 
         self._open_slots: dict[int, _OpenSlot] = {}
         # The contents that each node last reported, by name. Former serving satellites stay in it.
@@ -130,7 +131,8 @@ class DeliveryController:
 
         reports = open_slot.reports
         for report in reports.values():
-            self._cached[report.node] = report.cached
+            self._note_cache(report)
+        self._prior = self._prior.moved_to(positions.area, positions.regions)
         directory = None
         if self._scenario.backhaul.peer_price is not None:
             directory = self._find_lenders(open_slot)
@@ -147,6 +149,14 @@ class DeliveryController:
         yield timeline.env.timeout(self._scenario.control.planning_s)
         for node_number in sorted(reports):
             self._backhaul.send(self._node_plan(reports[node_number], checked, directory))
+
+    def _note_cache(self, report: Report) -> None:
+        """Keep what a node has reported to hold, and pass on any change of a satellite's cache."""
+        is_satellite = report.node_number < self._network.satellite_count
+        # An unchanged cache is reported as the very same set.
+        if is_satellite and report.cached is not self._cached.get(report.node):
+            self._timeline.post(SELECTION_CONTROLLER, ReportedCaches({report.node: report.cached}))
+        self._cached[report.node] = report.cached
 
     def _call_policy(self, view: DeliveryView) -> CheckedPlan:
         """Ask the policy for a plan, record the costs of its rounds, and keep its beam centres."""
@@ -182,9 +192,8 @@ class DeliveryController:
         ephemeris = open_slot.ephemeris
         reports = open_slot.reports.values()
         user_count = len(positions.user_ecef_m)
-        station_antennas = self._scenario.base_stations.antennas
 
-        channels = reported_channels(reports, ephemeris, positions, self._beams, station_antennas)
+        channels = reported_channels(reports, ephemeris, positions, self._beams, self._network)
         last_results = reported_results(reports, user_count)
         placement = tuple(
             frozenset() if name is None else self._cached.get(name, frozenset())
@@ -216,12 +225,13 @@ class DeliveryController:
     ) -> NodePlan:
         """Return the part of a plan that concerns the node that sent `report`."""
         number = report.node_number
-        all_weights = checked.plan.beamformers[:, self._node_antennas[number]]
-        all_sends = checked.clusters[:, self._node_aps[number]]
+        node = self._network.nodes[number]
+        all_weights = checked.plan.beamformers[:, node.antennas]
+        all_sends = checked.clusters[:, node.aps]
         (groups,) = np.nonzero(all_sends.any(axis=1))
         sends = all_sends[groups]
         contents = checked.group_content[groups]
-        centres_deg = checked.plan.beam_centers_deg[self._network.beams_of(number)]
+        centres_deg = checked.plan.beam_centers_deg[node.beams]
 
         lenders = {}
         if directory is not None:
@@ -242,10 +252,3 @@ class DeliveryController:
             beam_centers_deg=centres_deg,
             lenders=lenders,
         )
-
-
-def _aps_of_each_node(network: Network) -> list[slice]:
-    """Return the range of each node's APs among all APs, which are ordered by node."""
-    node_count = len(network.capacity)
-    first_aps = network.ap_node.searchsorted(np.arange(node_count + 1)).tolist()
-    return [slice(first, end) for first, end in itertools.pairwise(first_aps)]

@@ -72,12 +72,11 @@ class Directory:
         Returns:
             The name of the lender of each content. Contents without one are left out.
         """
-        # Neighbours are nodes of the same kind, so the lender's limit is the same as this node's.
-        limit_mbps = self._network.node_backhaul_mbps[node_number] * (1 + TOLERANCE)
         lenders = {}
         for content, count in stream_counts.items():
             rate_mbps = count * self._network.rate_mbps[content]
             for neighbour in self._candidates[node_number]:
+                limit_mbps = self._network.node_named(neighbour).backhaul_mbps * (1 + TOLERANCE)
                 has_rate = self._lent_mbps[neighbour] + rate_mbps <= limit_mbps
                 if has_rate and content in self._cached[neighbour]:
                     lenders[content] = neighbour

@@ -60,7 +60,7 @@ def reported_channels(
     ephemeris: Ephemeris,
     positions: UserPositions,
     beams: BeamLayout,
-    station_antennas: int,
+    network: Network,
 ) -> Channels:
     """Return the channels as the nodes estimated them. Those of a missing report are zero.
 
@@ -69,11 +69,11 @@ def reported_channels(
         ephemeris: the nodes of the slot, and where the satellites are.
         positions: where the users are.
         beams: the layout of each satellite's beams and feeds.
-        station_antennas: the number of antennas of each base station.
+        network: gives the antennas of each station.
     """
     user_count = len(positions.user_ecef_m)
-    satellite_count = len(ephemeris.satellite_ecef_m)
-    station_count = len(ephemeris.nodes) - satellite_count
+    satellite_count = network.satellite_count
+    station_antenna_count = len(network.antenna_ap) - network.beam_count * beams.feeds
     # A satellite reports one coefficient for each user, or one for each user and feed.
     coefficient_count = max(
         (report.channel.shape[1] for report in reports if report.node_number < satellite_count),
@@ -81,15 +81,16 @@ def reported_channels(
     )
 
     from_satellites = np.zeros((user_count, satellite_count, coefficient_count), dtype=complex)
-    from_stations = np.zeros((user_count, station_count, station_antennas), dtype=complex)
+    from_stations = np.zeros((user_count, station_antenna_count), dtype=complex)
     for report in reports:
         if report.node_number < satellite_count:
             from_satellites[:, report.node_number] = report.channel
         else:
-            from_stations[:, report.node_number - satellite_count] = report.channel
+            columns = network.station_columns[report.node_number - satellite_count]
+            from_stations[:, columns] = report.channel
 
     channels = Channels(
-        terrestrial=frozen(from_stations.reshape(user_count, -1)),
+        terrestrial=frozen(from_stations),
         on_axis=frozen(from_satellites[..., 0]),
         satellite_ecef_m=ephemeris.satellite_ecef_m,
         user_ecef_m=positions.user_ecef_m,

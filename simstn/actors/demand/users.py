@@ -66,7 +66,7 @@ class Users:
         self._settings = world.scenario.requests
         self._request_numbers = itertools.count()
         # The requests that wait, by user and oldest first.
-        self._queues: list[deque[Request]] = [deque() for _ in world.layout.user_starts]
+        self._queues: list[deque[Request]] = [deque() for _ in range(len(world.layout.users))]
         # The requests that have been put forward and have no outcome yet, by slot.
         self._being_tried: dict[int, list[Request]] = {}
 
@@ -84,9 +84,13 @@ class Users:
             for request in chosen:
                 contents[request.user] = request.content
 
-            user_ecef_m = self._world.layout.user_ecef_m(start_s)
-            timeline.post(DELIVERY_CONTROLLER, UserPositions(slot, user_ecef_m))
-            timeline.post(AIR, UserRequests(slot, frozen(contents)))
+            layout = self._world.layout
+            regions = self._world.regions.at(start_s)
+            positions = UserPositions(
+                slot, layout.users.ecef_m(start_s), layout.area_at(start_s), regions
+            )
+            timeline.post(DELIVERY_CONTROLLER, positions)
+            timeline.post(AIR, UserRequests(slot, frozen(contents), regions))
             if slot % timeline.time.cache_period_slots == 0:
                 timeline.post(CACHE_CONTROLLER, TruePopularity(frozen(arrivals.popularity)))
 

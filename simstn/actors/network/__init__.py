@@ -5,7 +5,7 @@ The actors:
 - `constellation`: moves the satellites, and so begins each slot.
 - `air`: draws the channels, and scores what the nodes transmit. `unserved` finds out why a user
   was not served.
-- `node`: a satellite or a base station. `cache` holds its contents.
+- `node`: a satellite or a station. `cache` holds its contents.
 - `origin`: the origin server, which sends streams and fills.
 
 The backhaul:

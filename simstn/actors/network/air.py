@@ -50,8 +50,7 @@ class AirInterface:
 
         network = world.network
         self._network = network
-        self._node_count = len(network.capacity)
-        self._node_antennas = [network.antennas_of(node) for node in range(self._node_count)]
+        self._node_count = len(network.nodes)
 
         # Where the beams really point, (beams, 2). Only a plan that arrives can turn a beam.
         self._centres_deg = np.tile(world.layout.centre_deg, (network.beam_count, 1))
@@ -147,11 +146,8 @@ class AirInterface:
         """Return each node's channels, (users, coefficients), with zeros for idle users."""
         from_satellites = frozen(estimated.of_satellites() * asking[:, None, None])
         by_node = list(from_satellites.swapaxes(0, 1))
-        station_count = self._node_count - self._network.satellite_count
-        if station_count > 0:
-            from_stations = frozen(estimated.terrestrial * asking[:, None])
-            from_stations = from_stations.reshape(len(asking), station_count, -1)
-            by_node.extend(from_stations.swapaxes(0, 1))
+        from_stations = frozen(estimated.terrestrial * asking[:, None])
+        by_node += [from_stations[:, columns] for columns in self._network.station_columns]
         return by_node
 
     def _score_slot(
@@ -205,13 +201,16 @@ class AirInterface:
             group_from_peer=_padded(group_from_peer, most_groups, False),
             peer_mbps=result.peer_mbps,
             ap_sent_w=result.ap_power_w,
+            consumed_w=result.consumed_w,
+            station_ecef_m=state.station_ecef_m,
+            region=requests.regions,
         )
 
     def _turn_beams(self, transmissions: list[Transmission]) -> None:
         """Point the beams of each satellite that has a plan. Other beams stay where they are."""
         for transmission in transmissions:
             if transmission.plan is not None:
-                beams = self._network.beams_of(transmission.node_number)
+                beams = self._network.nodes[transmission.node_number].beams
                 self._centres_deg[beams] = transmission.plan.beam_centers_deg
 
     def _weights_sent(self, full_plan: FullPlan, transmissions: list[Transmission]) -> Complexes:
@@ -221,7 +220,7 @@ class AirInterface:
             plan = transmission.plan
             if plan is None:
                 continue
-            antennas = self._node_antennas[transmission.node_number]
+            antennas = self._network.nodes[transmission.node_number].antennas
             weights[plan.groups, antennas] = plan.weights
             if transmission.silent_rows:
                 weights[plan.groups[transmission.silent_rows], antennas] = 0

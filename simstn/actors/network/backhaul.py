@@ -57,7 +57,7 @@ class Transfer(NamedTuple):
 
 
 class Backhaul:
-    """All links between the origin, the gateways, the base stations and the satellites.
+    """All links between the origin, the gateways, the stations and the satellites.
 
     Attributes:
         topology: the routes between the origin and the nodes.
@@ -72,6 +72,7 @@ class Backhaul:
         self._trace = trace
         self._scenario = world.scenario
         self._settings = world.scenario.backhaul
+        self._network = world.network
         self._faults = world.faults
         self._lateness_warning = LatenessWarning(timeline, world.scenario)
 
@@ -277,9 +278,8 @@ class Backhaul:
         """Return the link "in" to a node or "out" of it. Each has the node's full rate."""
         key = (node, direction)
         if key not in self._shared_links:
-            scenario = self._scenario
-            settings = scenario.satellite if names.is_satellite(node) else scenario.base_stations
-            self._shared_links[key] = SharedLink(self._env, settings.backhaul_mbps)
+            rate_mbps = self._network.node_named(node).backhaul_mbps
+            self._shared_links[key] = SharedLink(self._env, rate_mbps)
         return self._shared_links[key]
 
     def _draw_loss(self, packet: Packet) -> bool:

@@ -26,7 +26,7 @@ class CacheChanges(NamedTuple):
 
 
 class Cache:
-    """The cache of one satellite or base station.
+    """The cache of one satellite or station.
 
     Args:
         room: its capacity limit.

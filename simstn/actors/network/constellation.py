@@ -1,25 +1,36 @@
 """The actor that moves the satellites, and so begins every slot.
 
-`simstn.world.sky` computes the orbits and chooses the serving satellites. At the start of each
-slot, this actor looks them up, brings the backhaul's routes up to date, and tells the air interface
-and both controllers.
+`simstn.world.sky` computes the orbits, and the selection controller chooses the serving satellites.
+At the start of each slot, this actor looks them up, brings the backhaul's routes up to date, and
+tells the air interface and the other two controllers.
 
 A satellite has an index, which is its place in the constellation's arrays, and a catalogue number,
 which is in its name and in the trace. While it serves, it also has a node number.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
 from simstn.actors.addresses import AIR, CACHE_CONTROLLER, DELIVERY_CONTROLLER
-from simstn.actors.messages import Ephemeris, NetworkState, NumberedNode
+from simstn.actors.messages import Ephemeris, NetworkState, NumberedNode, Serving
 from simstn.actors.network.backhaul import Backhaul
 from simstn.actors.timeline import Phase, Process, Timeline
 from simstn.support.arrays import Ints, frozen
 from simstn.trace.schema import HandoverRow, Recorder
 from simstn.world import names
 from simstn.world.world import World
+
+
+class Selection(Protocol):
+    """What this actor needs of the selection controller."""
+
+    def begin_slot(self, slot: int) -> Serving:
+        """Return the serving satellites of the slot that begins."""
+
+    def look_ahead(self, last_slot: int) -> Iterator[Serving]:
+        """Yield those of each later slot, up to `last_slot`."""
 
 
 class ConstellationActor:
@@ -33,16 +44,18 @@ class ConstellationActor:
         self,
         timeline: Timeline,
         world: World,
+        selection: Selection,
         backhaul: Backhaul,
         trace: Recorder,
         start_node: Callable[[str], None],
     ) -> None:
         self._timeline = timeline
         self._world = world
+        self._selection = selection
         self._backhaul = backhaul
         self._trace = trace
         self._start_node = start_node
-        self._stations = [names.base_station(i) for i in range(len(world.layout.base_stations))]
+        self._stations = [station.name for station in world.network.stations]
         self._started: set[str] = set()
         # The catalogue numbers of the satellites that served in the last slot.
         self._last_ids: Ints = np.zeros(0, dtype=np.int64)
@@ -63,7 +76,8 @@ class ConstellationActor:
         timeline = self._timeline
         constellation = self._world.constellation
         # The index of each serving node's satellite, or -1 if none is in view.
-        indices = np.array(self._world.schedule.at(slot))
+        serving = self._selection.begin_slot(slot)
+        indices = np.array(serving, dtype=np.int64)
         ids = np.where(indices >= 0, constellation.ids[indices], -1)
         if slot > 0:
             self._record_handovers(slot, self._last_ids, ids)
@@ -71,13 +85,14 @@ class ConstellationActor:
 
         satellites = [self._ensure_started(index) if index >= 0 else None for index in indices]
         self._backhaul.begin_slot(slot, satellites)
-        positions_m = constellation.positions_m(timeline.start_s(slot), indices.tolist())
+        positions_m = constellation.positions_m(timeline.start_s(slot), serving)
         positions_m[indices < 0] = np.nan
 
         nodes = (*satellites, *self._stations)
-        ephemeris = Ephemeris(slot, nodes, frozen(positions_m), self._successors(slot))
+        ephemeris = Ephemeris(slot, nodes, frozen(positions_m), self._successors(slot, serving))
         states = tuple(self._backhaul.topology.state(node, timeline.env.now) for node in nodes)
-        timeline.post(AIR, NetworkState(ephemeris, ids, states))
+        station_ecef_m = self._world.layout.station_ecef_m(timeline.start_s(slot))
+        timeline.post(AIR, NetworkState(ephemeris, ids, states, station_ecef_m))
         timeline.post(DELIVERY_CONTROLLER, ephemeris)
         return ephemeris
 
@@ -89,7 +104,7 @@ class ConstellationActor:
             self._start_node(name)
         return name
 
-    def _successors(self, slot: int) -> tuple[NumberedNode, ...]:
+    def _successors(self, slot: int, serving_now: Serving) -> tuple[NumberedNode, ...]:
         """Return the satellites whose caches should be filled now, ahead of their handovers.
 
         At the start of a period, these are the satellites that take over by the start of the next
@@ -99,14 +114,12 @@ class ConstellationActor:
         if slot % period_slots != 0 or self._world.scenario.satellite.handover == "cold":
             return ()
 
-        schedule = self._world.schedule
         # The slots are taken last to first, so that a satellite ends with its first node number.
         number_of_index: dict[int, int] = {}
-        for later_slot in range(slot + period_slots, slot, -1):
-            for number, index in enumerate(schedule.at(later_slot)):
+        for serving_later in reversed(list(self._selection.look_ahead(slot + period_slots))):
+            for number, index in enumerate(serving_later):
                 if index >= 0:
                     number_of_index[index] = number
-        serving_now = schedule.at(slot)
         return tuple(
             NumberedNode(number, self._ensure_started(index))
             for index, number in number_of_index.items()

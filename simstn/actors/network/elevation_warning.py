@@ -20,7 +20,7 @@ class ElevationWarning:
 
     def __init__(self, scenario: Scenario) -> None:
         self._mask_deg = scenario.constellation.min_elevation_deg
-        self._may_warn = scenario.users.min_elevation_deg <= 0
+        self._may_warn = scenario.users.min_elevation_deg <= 0 and scenario.satellite.count > 0
 
     def check_slot(self, row: SlotRow, channels: Channels) -> None:
         """Warn if a user of this slot relies on a satellite below the mask."""

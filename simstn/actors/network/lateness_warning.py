@@ -67,10 +67,10 @@ class LatenessWarning:
                 "Raise it: it must allow for time.report_deadline_s, control.planning_s and three "
                 "crossings of the route."
             )
-        node = "a satellite" if names.is_satellite(packet.node) else "a base station"
+        node = names.tier_in_words(names.tier_of(packet.node))
         taken_s = timeline.env.now - timeline.start_s(packet.slot)
         rounded_s = math.ceil(_ROUNDING_STEPS_PER_S * taken_s) / _ROUNDING_STEPS_PER_S
         return (
-            f"The {packet.kind}s of {node} keep arriving after {limit}, "
+            f"The {packet.kind}s of a {node} keep arriving after {limit}, "
             f"up to {rounded_s:g} s into their slot. {advice}"
         )

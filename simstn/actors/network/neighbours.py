@@ -1,8 +1,8 @@
 """The routes between neighbours, which are nodes that may fetch from each other's caches.
 
-Every two base stations are neighbours, and have a fibre of their own between them. Two satellites
-are neighbours if they are within `backhaul.peer_hops` inter-satellite links. A base station and a
-satellite are never neighbours.
+Every two stations are neighbours, whatever their tiers, and have a link of their own between them.
+It has the delay of a fibre. Two satellites are neighbours if they are within `backhaul.peer_hops`
+inter-satellite links. A station and a satellite are never neighbours.
 
 The delivery controller and the origin server use these routes to choose a lender, and the backhaul
 uses them to carry what is lent.
@@ -25,8 +25,8 @@ class NeighbourRoutes:
         self._world = world
         self._topology = topology
         self._settings = world.scenario.backhaul
-        self._station_ecef_m = geometry.ecef_of(world.layout.base_stations)
-        self._stations = [names.base_station(i) for i in range(len(self._station_ecef_m))]
+        self._stations = world.network.stations
+        self._lowest_rate_mbps = float(world.network.rate_mbps.min())
         self._slot_start_s = 0.0
         # The answers of `routes_to` so far, by node.
         self._routes: dict[str, dict[str, Route]] = {}
@@ -34,7 +34,7 @@ class NeighbourRoutes:
     def begin_slot(self, start_s: float) -> None:
         """Forget the routes that may have changed, and move the satellites to the slot's start."""
         self._slot_start_s = start_s
-        lasting = self._topology.nodes_with_fixed_routes
+        lasting = [] if self._world.layout.stations_move else self._topology.nodes_with_fixed_routes
         self._routes = {node: self._routes[node] for node in lasting if node in self._routes}
 
     def routes_to(self, node: str, now_s: float) -> dict[str, Route]:
@@ -52,14 +52,22 @@ class NeighbourRoutes:
         return self._routes[node]
 
     def _routes_from_stations(self, node: str, now_s: float) -> list[Route]:
-        """Return the direct route from each other base station that is up."""
-        own_ecef_m = self._station_ecef_m[self._stations.index(node)]
-        distances_m = geometry.length(self._station_ecef_m - own_ecef_m).tolist()
+        """Return the direct route from each other station that is up, and can lend.
+
+        A station lends over its own backhaul link. So one whose link could not carry any stream
+        does not lend to a station with a quicker link, whose fills it would only hold up.
+        """
+        own_row = self._world.network.node_named(node)
+        least_mbps = min(own_row.backhaul_mbps, self._lowest_rate_mbps)
+        positions_m = self._world.layout.station_ecef_m(self._slot_start_s)
+        own_position_m = positions_m[self._stations.index(own_row)]
+        distances_m = geometry.length(positions_m - own_position_m).tolist()
         routes = []
-        for neighbour, distance_m in zip(self._stations, distances_m, strict=True):
-            if neighbour != node and self._can_send(neighbour, node, now_s):
+        for row, distance_m in zip(self._stations, distances_m, strict=True):
+            can_lend = row is not own_row and row.backhaul_mbps >= least_mbps
+            if can_lend and self._can_send(row.name, node, now_s):
                 delay_s = self._settings.peer_delay_s + distance_m / _SPEED_IN_FIBRE_M_PER_S
-                routes.append(Route([neighbour, node], [delay_s]))
+                routes.append(Route([row.name, node], [delay_s]))
         return routes
 
     def _routes_from_satellites(self, node: str, now_s: float) -> list[Route]:

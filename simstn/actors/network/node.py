@@ -1,4 +1,4 @@
-"""A node: a satellite or a base station, with its cache.
+"""A node: a satellite or a station, with its cache.
 
 A node has three jobs:
 
@@ -61,7 +61,7 @@ class _OpenSlot:
 
 
 class Node:
-    """The actor of one satellite or base station. Its name is also its address."""
+    """The actor of one satellite or station. Its name is also its address."""
 
     def __init__(
         self,

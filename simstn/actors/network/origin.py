@@ -4,7 +4,7 @@ Streams are sent at once. Fills are sent to each node one at a time, so that a n
 still change the rest. If a neighbour of the node holds a fill's content, the server first orders
 that neighbour to send it, and sends it itself only if that fails.
 
-Both controllers sit beside the server. The cache controller tells it which fills are still wanted,
+The controllers sit beside the server. The cache controller tells it which fills are still wanted,
 and the delivery controller tells it what the neighbours hold.
 """
 

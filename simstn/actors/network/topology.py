@@ -2,16 +2,16 @@
 
 The graph has three kinds of link:
 
-- Ground links join the origin to each base station and each gateway. All have the same delay.
-- Radio links join a site on the ground to each satellite that is high enough above it.
+- Ground links join the origin to each station and each gateway. A station may have its own delay.
+- Radio links join a gateway or a station to each satellite that is high enough above it.
 - Inter-satellite links join satellites to each other. Together they are called the mesh.
 
-A base station's route is its ground link. A satellite's route is the quickest one of the first of
+A station's route is its ground link. A satellite's route is the quickest one of the first of
 these kinds that has any:
 
 1. Through a gateway that sees the satellite.
 2. Through a gateway and then over the mesh, if `backhaul.inter_satellite_links` is on.
-3. Through a base station that sees the satellite, if `backhaul.control_relay` is on. Such a route
+3. Through a station that sees the satellite, if `backhaul.control_relay` is on. Such a route
    carries only control messages.
 
 The backhaul sends packets along these routes. The constellation actor asks for each node's state,
@@ -37,7 +37,7 @@ from simstn.world.world import World
 if TYPE_CHECKING:
     import networkx as nx
 
-_RELAY_MIN_ELEVATION_DEG = 0.0  # A base station can relay to any satellite above its horizon.
+_RELAY_MIN_ELEVATION_DEG = 0.0  # A station can relay to any satellite above its horizon.
 
 
 class Route(NamedTuple):
@@ -61,7 +61,7 @@ class Route(NamedTuple):
 
 
 class _RadioLink(NamedTuple):
-    """A link from a gateway or a base station to a satellite, as networkx takes a weighted edge."""
+    """A link from a gateway or a station to a satellite, as networkx takes a weighted edge."""
 
     site: str
     satellite: str
@@ -73,7 +73,7 @@ class Topology:
 
     Attributes:
         satellite_index: each satellite's place in the constellation's arrays, by its name.
-        nodes_with_fixed_routes: the nodes whose routes never change. These are the base stations,
+        nodes_with_fixed_routes: the nodes whose routes never change. These are the stations,
             if nothing in the scenario can fail.
     """
 
@@ -81,8 +81,9 @@ class Topology:
         self._world = world
         self._faults = world.faults
         self._settings = world.scenario.backhaul
-        self._stations = [names.base_station(i) for i in range(len(world.layout.base_stations))]
+        self._stations = [station.name for station in world.network.stations]
         self._gateways = [names.gateway(i) for i in range(len(world.layout.gateways))]
+        self._gateway_ecef_m = geometry.ecef_of(world.layout.gateways)
         self._satellites = [names.satellite(number) for number in world.constellation.ids.tolist()]
         self.satellite_index = {name: index for index, name in enumerate(self._satellites)}
         self.nodes_with_fixed_routes = [] if world.faults.possible else self._stations
@@ -119,7 +120,7 @@ class Topology:
             if node in self.satellite_index:
                 self._routes[node] = self._to_satellite(node, now_s)
             else:
-                self._routes[node] = self._to_base_station(node, now_s)
+                self._routes[node] = self._to_station(node, now_s)
         return self._routes[node]
 
     def state(self, node: str | None, now_s: float) -> NodeState:
@@ -142,14 +143,14 @@ class Topology:
             self._linked[satellite] = [self._satellites[other] for other in others.tolist()]
         return self._linked[satellite]
 
-    def _to_base_station(self, node: str, now_s: float) -> Route | None:
-        """Return the route over a base station's ground link, if that is up."""
+    def _to_station(self, node: str, now_s: float) -> Route | None:
+        """Return the route over a station's ground link, if that is up."""
         if self._faults.possible:
             return self._quickest_route(self._ground_graph, node, now_s)
-        return Route([names.ORIGIN, node], [self._settings.terrestrial_delay_s])
+        return Route([names.ORIGIN, node], [self._world.network.node_named(node).ground_delay_s])
 
     def _to_satellite(self, node: str, now_s: float) -> Route | None:
-        """Try the gateways in view, then the mesh, and then a base station as a relay."""
+        """Try the gateways in view, then the mesh, and then a station as a relay."""
         index = self.satellite_index[node]
         position_m = self._world.constellation.positions_m(self._slot_start_s, [index])
         route = self._through_gateway(node, position_m, now_s)
@@ -164,7 +165,7 @@ class Topology:
         feeder_links = self._feeder_links([node], position_m)
         if self._faults.possible or not feeder_links:
             return self._quickest_route(self._ground_graph, node, now_s, feeder_links)
-        # All ground links are up and have the same delay, so no search is needed.
+        # All gateways' ground links are up and have the same delay, so no search is needed.
         link = min(feeder_links, key=lambda link: link.delay_s)
         delays_s = [self._settings.terrestrial_delay_s, link.delay_s]
         return Route([names.ORIGIN, link.site, node], delays_s)
@@ -185,9 +186,9 @@ class Topology:
         return self._quickest_route(self._mesh_graph, node, now_s, feeder_links, delays_s.tolist())
 
     def _through_relay(self, node: str, position_m: Floats, now_s: float) -> Route | None:
-        """Return the quickest route through a base station that sees the satellite."""
-        normals = self._world.layout.base_stations
-        links = _radio_links(self._stations, normals, [node], position_m, _RELAY_MIN_ELEVATION_DEG)
+        """Return the quickest route through a station that sees the satellite."""
+        sites_m = self._world.layout.station_ecef_m(self._slot_start_s)
+        links = _radio_links(self._stations, sites_m, [node], position_m, _RELAY_MIN_ELEVATION_DEG)
         route = self._quickest_route(self._ground_graph, node, now_s, links)
         if route is None:
             return None
@@ -203,9 +204,10 @@ class Topology:
 
     def _feeder_links(self, satellites: list[str], positions_m: Floats) -> list[_RadioLink]:
         """Return the links from the gateways to those of `satellites` that they see."""
-        normals = self._world.layout.gateways
         min_elevation_deg = self._world.scenario.gateways.min_elevation_deg
-        return _radio_links(self._gateways, normals, satellites, positions_m, min_elevation_deg)
+        return _radio_links(
+            self._gateways, self._gateway_ecef_m, satellites, positions_m, min_elevation_deg
+        )
 
     def _mesh_pairs(self) -> Ints:
         """Return the inter-satellite links, as (links, 2) satellite indices."""
@@ -227,8 +229,10 @@ class Topology:
 
         graph: nx.Graph[str] = nx.Graph()
         graph.add_node(names.ORIGIN)
-        for site in self._stations + self._gateways:
-            graph.add_edge(names.ORIGIN, site, delay_s=self._settings.terrestrial_delay_s)
+        for station in self._world.network.stations:
+            graph.add_edge(names.ORIGIN, station.name, delay_s=station.ground_delay_s)
+        for gateway in self._gateways:
+            graph.add_edge(names.ORIGIN, gateway, delay_s=self._settings.terrestrial_delay_s)
         return graph
 
     def _quickest_route(
@@ -283,7 +287,7 @@ class Topology:
 
 def _radio_links(
     sites: list[str],
-    normals: Floats,
+    site_ecef_m: Floats,
     satellites: list[str],
     positions_m: Floats,
     min_elevation_deg: float,
@@ -294,13 +298,13 @@ def _radio_links(
     its range.
 
     Args:
-        sites: the names of the gateways or base stations.
-        normals: (sites, 3) the unit vector that points straight up at each site.
+        sites: the names of the gateways or stations.
+        site_ecef_m: (sites, 3) their positions.
         satellites: the names of the satellites.
         positions_m: (satellites, 3) their positions.
         min_elevation_deg: the lowest elevation at which there is a link.
     """
-    site_ecef_m, plane_offset_m = _horizontal_planes(normals)
+    normals, plane_offset_m = _horizontal_planes(site_ecef_m)
     height_m = normals @ positions_m.T - plane_offset_m
     # Ranges are computed only for the few pairs that are above the horizon.
     site_rows, satellite_rows = np.nonzero(height_m > 0)
@@ -321,11 +325,11 @@ def _radio_links(
 
 
 @memoised
-def _horizontal_planes(normals: Floats) -> tuple[Floats, Floats]:
-    """Return the sites' positions, (sites, 3), and the offsets of their planes, (sites, 1).
+def _horizontal_planes(site_ecef_m: Floats) -> tuple[Floats, Floats]:
+    """Return the sites' normals, (sites, 3), and the offsets of their planes, (sites, 1).
 
     The offset is the distance from the Earth's centre to the site's horizontal plane.
     """
-    site_ecef_m = geometry.ecef_of(normals)
+    normals = geometry.normal_below(site_ecef_m)
     plane_offset_m = (normals * site_ecef_m).sum(axis=1, keepdims=True)
-    return site_ecef_m, plane_offset_m
+    return normals, plane_offset_m

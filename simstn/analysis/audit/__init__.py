@@ -19,7 +19,7 @@ that was edited, but not a wrong model.
 - `world.py`: the network, the positions, the outages, the arrivals and the losses.
 - `radio.py`: the channels, and the reasons for which users were not served.
 
-`audited_run.py` prepares the tables that the laws share.
+`audited_run.py` prepares the tables that the laws share, and `places.py` builds the motion again.
 """
 
 from collections.abc import Callable, Iterator

@@ -22,14 +22,16 @@ import pandas as pd
 from simstn.analysis.traces.playback import continues_a_video
 from simstn.analysis.traces.replay import NodeNumbers
 from simstn.analysis.traces.tables import event_table
+from simstn.plugins.loader import chosen_name, is_built_in
+from simstn.scenario.kinds import kind_named
 from simstn.scenario.scenario import input_files
-from simstn.support.arrays import Bools
+from simstn.support.arrays import Bools, Floats
 from simstn.support.errors import InputError, SimstnWarning
 from simstn.trace import schema
 from simstn.trace.header import file_hash
 from simstn.trace.reader import Row, TraceFile, read_blocks, read_columns
 from simstn.world import names
-from simstn.world.layout import Layout, build_layout
+from simstn.world.network import Network
 from simstn.world.sky.orbits import Constellation
 from simstn.world.world import build_constellation
 
@@ -118,7 +120,7 @@ class AuditedRun:
         return (step != 1) if self.trace.complete else (step < 1)
 
     def is_serving(self, node_name: str) -> Bools:
-        """Return (slots,) whether a satellite or base station was one of the slot's nodes."""
+        """Return (slots,) whether a satellite or station was one of the slot's nodes."""
         slots = np.arange(len(self.trace))
         return self.node_numbers.look_up([node_name] * len(slots), slots) >= 0
 
@@ -193,13 +195,29 @@ class AuditedRun:
         return self.scenario.requests.arrivals != "per-slot" or self.scenario.content.has_videos()
 
     @cached_property
-    def layout(self) -> Layout | None:
-        """The places on the ground, or None if they cannot be built again."""
-        return self.rebuild(
-            "the places of users, base stations and gateways",
-            ["base_stations.file", "users.file", "gateways.file"],
-            lambda: build_layout(self.scenario, []),
-        )
+    def rebuilt_network(self) -> Network:
+        """The network that the scenario describes, with the table of nodes."""
+        return Network.of(self.scenario)
+
+    def of_nodes(self, node_names: "pd.Series[str]", column: str) -> Floats:
+        """Return a number from the row of each named node, or NaN for a name that is no node's."""
+        network = self.rebuilt_network
+        stations = {station.name for station in network.stations}
+        values = {
+            name: getattr(network.node_named(name), column)
+            for name in node_names.unique()
+            if name in stations or names.is_satellite(name)
+        }
+        return node_names.map(values).to_numpy(dtype=float)
+
+    def can_run_again(self, kind: str) -> bool:
+        """Say whether a plug-in of the run is built in; if not, what it gave is unchecked."""
+        name = self.trace.attributes[kind]
+        # The two names differ if a plug-in was given to the run as an object.
+        if is_built_in(kind, name) and name == chosen_name(kind, self.scenario):
+            return True
+        self.unchecked.add(f"what the {kind_named(kind).noun} {name!r} gave, as no plug-in is run")
+        return False
 
     @cached_property
     def constellation(self) -> Constellation | None:

@@ -107,15 +107,15 @@ def caches_gain_only_what_has_reached_them(run: AuditedRun) -> Iterator[str]:
 
 def _transmission_times_s(run: AuditedRun) -> _TimesByContent:
     """Return when each node that has an eviction rule transmitted each content."""
-    satellites_keep = bool(run.trace.attributes["satellite_eviction"])
-    stations_keep = bool(run.trace.attributes["base_station_eviction"])
-    if not (satellites_keep or stations_keep):
+    network = run.rebuilt_network
+    has_rule = [bool(run.trace.attributes.get(node.eviction_kind)) for node in network.nodes]
+    if not any(has_rule):
         return {}
     # A transmission has only its node's number. The plan of that slot also has the node's name.
     plans = run.messages.loc[run.messages["kind"] == "plan", ["slot", "node_number", "node"]]
     sent = _transmissions(run).merge(plans, on=["slot", "node_number"])
     sent["time_s"] = sent["slot"] * run.time.slot_s + run.time.transmit_delay_s
-    kept = sent[np.where(are_satellites(sent["node"]), satellites_keep, stations_keep)]
+    kept = sent[np.array(has_rule)[sent["node_number"]]]
     return kept.groupby(["node", "content"])["time_s"].agg(list).to_dict()
 
 
@@ -124,7 +124,7 @@ def neighbours_lend_only_what_they_hold(run: AuditedRun) -> Iterator[str]:
     backhaul = run.scenario.backhaul
     messages = run.messages[run.messages["with_peer"]]
 
-    # Base stations have direct links to each other. Satellites need inter-satellite links.
+    # Stations have direct links to each other. Satellites need inter-satellite links.
     is_satellite = are_satellites(messages["node"])
     satellite_hops = backhaul.peer_hops if backhaul.inter_satellite_links else 0
     too_far = messages["hops"] > np.where(is_satellite, satellite_hops, 1)

@@ -1,8 +1,8 @@
 """The audit's law of the backhaul links: none carries more than its rate.
 
 A stream takes its rate from its node's link for one slot. Fills go one at a time, at the rate that
-the streams leave. What a node lends to its neighbours uses the same rate again, outwards. The trace
-does not store routes, so a message's delay is checked only against a lower bound.
+the streams leave. What a node lends to its neighbours uses its link's rate again, outwards. The
+trace does not store routes, so a message's delay is checked only against a lower bound.
 """
 
 from collections.abc import Iterator
@@ -49,7 +49,11 @@ def _check_delays(run: AuditedRun) -> Iterator[str]:
 
     # The delay between two satellites depends on their distance, so its lower bound is 0.
     peer_delay_s = np.where(are_satellites(messages["node"]), 0.0, backhaul.peer_delay_s)
-    fixed_delay_s = np.where(messages["with_peer"], peer_delay_s, backhaul.terrestrial_delay_s)
+    ground_delay_s = run.of_nodes(messages["node"], "ground_delay_s")
+    if backhaul.control_relay:  # A satellite's route may then begin with any station's link.
+        shortest_s = min(node.ground_delay_s for node in run.rebuilt_network.nodes)
+        ground_delay_s = np.where(are_satellites(messages["node"]), shortest_s, ground_delay_s)
+    fixed_delay_s = np.where(messages["with_peer"], peer_delay_s, ground_delay_s)
 
     taken_s = messages["arrived_s"] - messages["sent_s"]
     too_soon = taken_s < fixed_delay_s + sending_s - TIME_TOLERANCE_S
@@ -95,8 +99,7 @@ class _SpareCapacity:
     """The capacity that the streams leave for fills from one source to one node, over time.
 
     Such a fill uses the node's link. If the source is a neighbour, it also uses that neighbour's
-    link outwards, and moves at the rate left on the busier of the two. Neighbours are of the same
-    kind, so both links have the same rate.
+    link outwards, and moves at the rate that is left on the fuller of the two.
     """
 
     def __init__(self, run: AuditedRun, streams: pd.DataFrame, node: str, source: str) -> None:
@@ -119,9 +122,11 @@ class _SpareCapacity:
         order = times_s.argsort(kind="stable")
         self._times_s = times_s[order]
 
+        # The origin has no link of its own that could be full.
+        link_mbps = np.nan_to_num(_link_rate_mbps(run, pd.Series([node, source])), nan=np.inf)
         # These have one entry for each interval between two of those moments.
-        load_mbps = changes_mbps[:, order].cumsum(axis=1).max(axis=0)[:-1]
-        spare_mbps = np.maximum(_link_rate_mbps(run, pd.Series([node])) - load_mbps, 0)
+        load_mbps = changes_mbps[:, order].cumsum(axis=1)[:, :-1]
+        spare_mbps = np.maximum((link_mbps[:, None] - load_mbps).min(axis=0), 0)
         spare_mbit = spare_mbps * np.diff(self._times_s)
         self._total_mbit = np.append(0, spare_mbit.cumsum())
 
@@ -147,8 +152,4 @@ def _cancel_times_s(run: AuditedRun, fill: Any) -> Floats:
 
 def _link_rate_mbps(run: AuditedRun, node_names: "pd.Series[str]") -> Floats:
     """Return the rate of each named node's own backhaul link."""
-    return np.where(
-        are_satellites(node_names),
-        run.scenario.satellite.backhaul_mbps,
-        run.scenario.base_stations.backhaul_mbps,
-    )
+    return run.of_nodes(node_names, "backhaul_mbps")

@@ -28,7 +28,7 @@ _OUTCOMES = ["arrived", "lost", "outage", "no_route", "cancelled", "in_flight"]
 
 _SIZE_ROUNDING = 1e-9  # relative
 _LONGEST_RADIO_LINK_S = 0.31  # Light crosses the highest orbit that a scenario allows in this time.
-_LONGEST_FIBRE_S = 0.1  # This joins two base stations on opposite sides of the Earth.
+_LONGEST_FIBRE_S = 0.1  # This joins two stations on opposite sides of the Earth.
 
 
 def every_message_has_one_possible_outcome(run: AuditedRun) -> Iterator[str]:
@@ -149,7 +149,7 @@ def _must_have_ended(run: AuditedRun) -> Mask:
     is_fill = messages["kind"].isin(FILL_KINDS)
     longest_wait_s = queued_mbit.groupby(is_fill).transform("sum") / backhaul.trunk_mbps
     longest_link_s = max(
-        backhaul.terrestrial_delay_s,
+        *(node.ground_delay_s for node in run.rebuilt_network.nodes),
         backhaul.peer_delay_s + _LONGEST_FIBRE_S,
         _LONGEST_RADIO_LINK_S,
     )

@@ -9,6 +9,9 @@ of Yuan, Sun and Peng (2024) are::
     served   if SINR_n reaches the target of the user's content                      equation 12
     backhaul = sum of the rates of the (content, AP) pairs sent without a cache      equation 13
     cost     = power + rho * backhaul                                                equation 14
+
+In the cost, the consumed power takes the place of the power. For each AP that sends, that is its
+power divided by the efficiency of its amplifiers, plus its circuit power.
 """
 
 from collections.abc import Iterator
@@ -143,12 +146,19 @@ def _recompute_totals(row: Row, network: Columns, peer_price: float) -> Row:
     priced_mbps = fetched_mbps @ np.where(from_peer, peer_price, 1)
     # Format version 1 does not store the APs' powers.
     power_w = row["ap_sent_w"].sum() if "ap_sent_w" in row else row["power_w"]
+    consumed_w = power_w
+    if "ap_sent_w" in row:
+        ap_consumed_w = row["ap_sent_w"] / network["ap_amplifier_efficiency"]
+        ap_consumed_w += np.where(row["group_sent"].any(axis=0), network["ap_circuit_power_w"], 0)
+        consumed_w = ap_consumed_w.sum()
+    rho = network["rho"]
     least_sinr = network["content_sinr_target"][row["request"]] * (1 - RELATIVE_TOLERANCE)
     totals = {
         "served": (row["user_group"] >= 0) & (row["sinr"] >= least_sinr),
         "backhaul_mbps": fetched_mbps.sum(),
         "peer_mbps": fetched_mbps[from_peer].sum(),
-        "cost": priced_mbps if np.isinf(network["rho"]) else power_w + network["rho"] * priced_mbps,
+        "cost": priced_mbps if np.isinf(rho) else consumed_w + rho * priced_mbps,
+        "consumed_w": consumed_w,
         "pairs_sent": len(groups),
         "pairs_cached": cached.sum(),
         "node_backhaul_mbps": np.bincount(nodes, fetched_mbps, minlength=len(row["node_state"])),

@@ -11,18 +11,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from simstn.analysis.audit.audited_run import AuditedRun
-from simstn.plugins.loader import chosen_name, is_built_in, load
-from simstn.scenario.kinds import KINDS
+from simstn.analysis.audit.places import RebuiltPlaces, StoredMotion
+from simstn.plugins.loader import load
+from simstn.scenario.kinds import kind_named
 from simstn.scenario.scenario import Scenario
-from simstn.support.arrays import Bools, Complexes, Floats
+from simstn.scenario.tiers import SATELLITE_TIER, tiers_of
+from simstn.support.arrays import Bools, Complexes
 from simstn.support.errors import PolicyError
 from simstn.trace import schema
 from simstn.trace.reader import Row
 from simstn.trace.schema import Outcome
-from simstn.world import geometry
-from simstn.world.network import Network
-from simstn.world.radio.model import RADIO_KINDS, ChannelDraw, ChannelModel
+from simstn.world.radio.model import ChannelDraw, ChannelModel, radio_kinds
 from simstn.world.radio.reach import reach_of
+from simstn.world.radio.stations import channel_kind_of
 
 # A stored channel may differ from the one drawn again by this fraction of its largest amplitude.
 # Positions differ by rounding between machines, and the phase error that follows grows with the
@@ -69,20 +70,19 @@ class _RedrawnChannels:
     """
 
     def __init__(self, run: AuditedRun) -> None:
-        self._layout = run.layout
-        self._stored_users_m = np.ones((run.asked.shape[1], 3))  # `draw` sets the true places.
+        self._places = RebuiltPlaces(run)
         self._tolerance = _CHANNEL_TOLERANCE * (1 + run.scenario.radio.carrier_ghz)
 
         unknown_kinds = _unknown_radio_kinds(run)
         scenario = _with_default_models(run.scenario, unknown_kinds)
-        stations = geometry.normal_at(run.network["base_station_ecef_m"])
-        self._model = ChannelModel(scenario, load(scenario, RADIO_KINDS), stations, self._users_at)
+        plug_ins = load(scenario, radio_kinds(scenario))
+        self._model = ChannelModel(scenario, plug_ins, self._places.users, self._places.tiers)
 
         antenna_node = run.network["ap_node"][run.network["antenna_ap"]]
-        on_satellite = antenna_node < scenario.satellite.count
-        satellites_known = unknown_kinds.isdisjoint({"satellite_channel", "antenna"})
-        stations_known = "terrestrial_channel" not in unknown_kinds
-        self.known_antennas: Bools = np.where(on_satellite, satellites_known, stations_known)
+        antenna_tier = np.array(run.rebuilt_network.node_tier)[antenna_node]
+        on_satellite = antenna_tier == SATELLITE_TIER
+        unknown_tiers = _unknown_tiers(run, unknown_kinds, self._places)
+        self.known_antennas: Bools = ~np.isin(antenna_tier, list(unknown_tiers))
 
         # Release 0.2.0 gave `uma` and `rma` without fading an amplitude only, and no phase.
         fading = run.scenario.radio.terrestrial_channel_options.get("fading", True)
@@ -91,7 +91,7 @@ class _RedrawnChannels:
 
     def draw(self, slot: int, row: Row) -> ChannelDraw:
         """Draw a slot's channels. Call it for each slot in turn, as the run did."""
-        self._stored_users_m = row["user_ecef_m"]
+        self._places.follow(row)
         satellite_count = len(row["satellite_id"])
         working = schema.working(row["node_state"])[:satellite_count]
         return self._model.draw(slot, row["satellite_ecef_m"], row["satellite_id"], working)
@@ -102,36 +102,42 @@ class _RedrawnChannels:
         allowed = self._tolerance * abs(draw.true.at_best())
         return bool((error <= allowed)[:, self.known_antennas].all())
 
-    def _users_at(self, time_s: float) -> Floats:
-        """Return (users, 3) the users' places; if their paths are unknown, as last stored."""
-        if self._layout is None:
-            return self._stored_users_m
-        return self._layout.user_ecef_m(time_s)
-
 
 def _unknown_radio_kinds(run: AuditedRun) -> set[str]:
-    """Return which of the `RADIO_KINDS` cannot be drawn again, and note them as unchecked."""
-    unknown = set()
-    for kind in RADIO_KINDS:
-        name = run.trace.attributes[kind]
-        # The two names differ if a plug-in was given to the run as an object.
-        if not is_built_in(kind, name) or name != chosen_name(kind, run.scenario):
-            run.unchecked.add(f"what the {KINDS[kind].noun} {name!r} gave, as no plug-in is run")
-            unknown.add(kind)
+    """Return the kinds of radio plug-in that cannot be run again, and note them as unchecked."""
+    used_kinds = [kind for kind in radio_kinds(run.scenario) if run.trace.attributes.get(kind)]
+    unknown = {kind for kind in used_kinds if not run.can_run_again(kind)}
     if not run.files_are_unchanged("the terrestrial channels", ["radio.terrestrial_file"]):
         unknown.add("terrestrial_channel")
-    if run.scenario.radio.ageing and run.layout is None:
-        run.unchecked.add("the satellites' channels, as the users' paths are unknown")
-        unknown.add("satellite_channel")
     return unknown
+
+
+def _unknown_tiers(run: AuditedRun, unknown_kinds: set[str], places: RebuiltPlaces) -> set[str]:
+    """Return the tiers, that of the satellites among them, whose channels cannot be drawn again."""
+    tiers = tiers_of(run.scenario)
+    unknown = {tier.name for tier in tiers if channel_kind_of(tier) in unknown_kinds}
+    if unknown_kinds & {"satellite_channel", "antenna"}:
+        unknown.add(SATELLITE_TIER)
+    if not run.scenario.radio.ageing:
+        return unknown
+
+    # With ageing, a channel also depends on the motion within a slot, which is not stored.
+    on_unknown_paths = {
+        name for name, stations in places.tiers.items() if isinstance(stations, StoredMotion)
+    }
+    if isinstance(places.users, StoredMotion):
+        on_unknown_paths = {SATELLITE_TIER, *places.tiers}
+    if on_unknown_paths:
+        run.unchecked.add("the channels of links that age along unknown paths")
+    return unknown | on_unknown_paths
 
 
 def _with_default_models(scenario: Scenario, kinds: set[str]) -> Scenario:
     """Return the scenario with some kinds of radio plug-in set back to the paper's."""
-    changes: dict[str, None] = {}
-    for kind in kinds:
-        changes[KINDS[kind].key] = None
-        changes[f"{KINDS[kind].key}_options"] = None
+    changes: dict[str, str | None] = {}
+    for kind in map(kind_named, kinds):
+        changes[kind.key] = "paper"
+        changes[kind.options_key] = None
     if "terrestrial_channel" in kinds:
         changes["radio.terrestrial_file"] = None
     return scenario.updated(changes)
@@ -142,7 +148,7 @@ class _ReasonChecker:
 
     def __init__(self, run: AuditedRun) -> None:
         self._run = run
-        self._network = Network.of(run.scenario)
+        self._network = run.rebuilt_network
         messages = run.messages[run.messages["node_number"] >= 0]
 
         reports = messages[(messages["kind"] == "report") & messages["in_time"]]

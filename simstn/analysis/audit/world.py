@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from simstn.analysis.audit.audited_run import AuditedRun, violations
-from simstn.analysis.traces.replay import base_station_names
+from simstn.analysis.audit.places import RebuiltPlaces
 from simstn.support.arrays import Floats
 from simstn.trace import schema
 from simstn.trace.header import network_arrays
@@ -21,9 +21,8 @@ from simstn.trace.reader import Row, read_columns
 from simstn.trace.schema import NodeState
 from simstn.world import geometry, names
 from simstn.world.demand.arrivals import Demand, build_demand
-from simstn.world.demand.regions import regions_of
+from simstn.world.demand.regions import Regions
 from simstn.world.faults import Faults, loss_stream
-from simstn.world.network import Network
 
 # By how much a number may differ if the audit runs on another machine than the run did.
 _GROUND_TOLERANCE_M = 0.01
@@ -54,15 +53,16 @@ def the_header_follows_from_the_scenario(run: AuditedRun) -> Iterator[str]:
 
 def _wrong_network_datasets(run: AuditedRun) -> Iterator[str]:
     """Yield the names of the datasets in "network/" that differ from the scenario's."""
-    for name, expected in network_arrays(Network.of(run.scenario)).items():
+    for name, expected in network_arrays(run.rebuilt_network).items():
         if not _close(run.network[name], expected, rtol=_NETWORK_RELATIVE_TOLERANCE):
             yield name
-    if run.layout is None:
+    layout = RebuiltPlaces(run).layout
+    if layout is None:
         return
     from_layout = {
-        "base_station_ecef_m": geometry.ecef_of(run.layout.base_stations),
-        "gateway_ecef_m": geometry.ecef_of(run.layout.gateways),
-        "user_region": regions_of(run.scenario, run.layout),
+        "base_station_ecef_m": layout.station_start_ecef_m,
+        "gateway_ecef_m": geometry.ecef_of(layout.gateways),
+        "user_region": Regions(run.scenario, layout).at_start,
     }
     for name, expected in from_layout.items():
         if name not in run.network:  # Format version 1 lacks the regions.
@@ -75,6 +75,7 @@ def places_and_outages_follow_from_the_scenario(run: AuditedRun) -> Iterator[str
     """Check each slot's time, positions and node states, and the table of handovers."""
     checker = _SlotChecker(run)
     columns = ["time_s", "satellite_id", "satellite_ecef_m", "user_ecef_m", "node_state"]
+    columns += ["station_ecef_m", "region"]
     for slot, row in run.slot_rows(columns):
         for mismatch in checker.check(slot, row):
             yield f"slot {slot}: {mismatch}"
@@ -87,7 +88,10 @@ class _SlotChecker:
 
     def __init__(self, run: AuditedRun) -> None:
         self._run = run
-        self._station_names = base_station_names(run.trace)
+        self._station_names = [station.name for station in run.rebuilt_network.stations]
+        self._places = RebuiltPlaces(run)
+        layout = self._places.layout
+        self._regions = None if layout is None else Regions(run.scenario, layout)
 
         # `Faults` refuses an outage of a name that it is not told of. The run has checked them.
         named_in_outages = []
@@ -109,17 +113,29 @@ class _SlotChecker:
         if row["time_s"] != time_s:
             yield f"time_s is {row['time_s']:g}, not {time_s:g}"
 
-        layout = self._run.layout
-        if layout is not None:
-            users_m = layout.user_ecef_m(time_s)
-            if not _close(row["user_ecef_m"], users_m, atol=_GROUND_TOLERANCE_M):
-                yield "user_ecef_m does not follow from the scenario"
+        yield from self._check_places(row, time_s)
 
         satellites_m = self._expected_satellites_m(row, time_s)
         if not _close(row["satellite_ecef_m"], satellites_m, atol=_ORBIT_TOLERANCE_M):
             yield "satellite_ecef_m is off the satellite's orbit"
 
         yield from self._check_node_states(row, time_s)
+
+    def _check_places(self, row: Row, time_s: float) -> Iterator[str]:
+        """Check where the users and the stations are, and the users' regions."""
+        layout = self._places.layout
+        if layout is None or self._regions is None:
+            return
+        self._places.follow(row)
+        expected = {
+            "user_ecef_m": layout.users.ecef_m(time_s),
+            "station_ecef_m": layout.station_ecef_m(time_s),
+            "region": self._regions.at(time_s),
+        }
+        for name, values in expected.items():
+            # Format version 1 lacks the regions.
+            if name in row and not _close(row[name], values, atol=_GROUND_TOLERANCE_M):
+                yield f"{name} does not follow from the scenario"
 
     def _expected_satellites_m(self, row: Row, time_s: float) -> Floats:
         """Return (satellites, 3) the positions on the orbits, or NaN where no satellite serves.
@@ -169,12 +185,16 @@ def _handovers_agree(run: AuditedRun) -> bool:
 
 def arrivals_follow_from_the_seed(run: AuditedRun) -> Iterator[str]:
     """Check that the requests that begin an item are the world's arrivals, in their order."""
+    if run.trace.attributes["arrivals"] and not run.can_run_again("arrivals"):
+        return
     user_count = run.asked.shape[1]
-    regions = run.network.get("user_region", np.full(user_count, -1))
+    regions = np.full(run.asked.shape, -1)  # Format version 1 has neither regions nor their tastes.
+    if "slots/region" in run.trace:
+        regions = run.read("slots", "region")
     demand = run.rebuild(
         "who asked for what, and when",
         ["requests.file"],
-        lambda: build_demand(run.scenario, regions, []),
+        lambda: build_demand(run.scenario, user_count, lambda slot: regions[slot], []),
     )
     if demand is None:
         return
@@ -267,6 +287,8 @@ def _close(stored: Any, expected: Any, rtol: float = 0.0, atol: float = 0.0) -> 
     """Say whether two arrays have one shape and nearly the same values. NaN equals NaN."""
     if np.shape(stored) != np.shape(expected):
         return False
+    if np.asarray(expected).dtype.kind == "S":  # text
+        return np.array_equal(stored, expected)
     return np.allclose(stored, expected, rtol, atol, equal_nan=True)
 
 

@@ -5,11 +5,14 @@ group g and AP a::
 
     power[g, a]    = sum of |w|^2 over the antennas of a, for the weights w of g
     backhaul[g, a] = R / n if a sends to g and its node lacks the content, and else 0
-    cost[g, a]     = power[g, a] + rho * backhaul[g, a]
+    consumed[g, a] = power[g, a] / efficiency[a] + circuit power[a] / m, if a sends to g
+    cost[g, a]     = consumed[g, a] + rho * backhaul[g, a]
 
 R is the rate of the group's content. An AP fetches a content once even if it sends it to n groups,
-as in unicast, so those groups share the charge. Backhaul from a neighbour counts at `peer_price` in
-the cost. The explanations, `Trace.nodes` and the map of the HTML report use these parts.
+as in unicast, so those groups share the charge. Likewise, all m groups that an AP sends to share
+its circuit power. Backhaul from a neighbour counts at `peer_price` in the cost.
+
+The explanations, `Trace.nodes` and the map of the HTML report use these parts.
 """
 
 import math
@@ -17,7 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstn.support.arrays import Floats
+from simstn.scenario.tiers import BASE_STATION_TIER, tiers_of
+from simstn.support.arrays import Bools, Floats
 from simstn.trace.reader import Columns, Row, TraceFile, read_blocks
 
 _BLOCK_SLOTS = 100  # The weights of one slot can be large, so few slots are read at a time.
@@ -28,12 +32,14 @@ class CostParts(NamedTuple):
 
     Attributes:
         power_w: The transmit power. If the trace has no weights, it is NaN wherever an AP sent.
+        consumed_w: The power that the amplifiers and the circuits consume, or NaN likewise.
         origin_mbps: The backhaul from the origin.
         peer_mbps: The backhaul from neighbours.
-        cost: The cost of all three.
+        cost: The cost of the consumed power and the backhaul.
     """
 
     power_w: Floats
+    consumed_w: Floats
     origin_mbps: Floats
     peer_mbps: Floats
     cost: Floats
@@ -51,7 +57,9 @@ class CostSplitter:
         scenario = trace.scenario
         self._rho = scenario.control.rho
         self._peer_price = scenario.backhaul.peer_price or 0.0
-        self._beam_count = scenario.satellite.count * scenario.satellite.beams
+        self._ap_names = ap_names(trace)
+        self._efficiency = trace.read("network/ap_amplifier_efficiency")
+        self._circuit_power_w = trace.read("network/ap_circuit_power_w")
         self._content_rate_mbps = trace.read("network/content_rate_mbps")
         self._ap_node = trace.read("network/ap_node")
         aps = np.arange(len(self._ap_node))
@@ -62,10 +70,13 @@ class CostSplitter:
             self.columns.append("beamformer")
 
     def ap_name(self, ap: int) -> str:
-        """Return a name such as "beam 1" or "base station 0". The beams are the first APs."""
-        if ap < self._beam_count:
-            return f"beam {ap}"
-        return f"base station {ap - self._beam_count}"
+        """Return a name such as "beam 1", "base station 0" or "small 3"."""
+        return self._ap_names[ap]
+
+    def consumed_w(self, power_w: Floats, sends: Bools) -> Floats:
+        """Return (groups, APs) what is consumed for a transmit power, given who sends to whom."""
+        circuit_share_w = self._circuit_power_w / np.maximum(sends.sum(axis=0), 1)
+        return power_w / self._efficiency + sends * circuit_share_w
 
     def split(self, row: Row) -> CostParts:
         """Split one row of the table of slots. Without "beamformer" in it, the power is unknown."""
@@ -78,8 +89,9 @@ class CostSplitter:
         peer_mbps = np.where(row["group_from_peer"][:, self._ap_node], backhaul_mbps, 0.0)
         origin_mbps = backhaul_mbps - peer_mbps
         priced_mbps = origin_mbps + self._peer_price * peer_mbps
-        cost = priced_mbps if math.isinf(self._rho) else power_w + self._rho * priced_mbps
-        return CostParts(power_w, origin_mbps, peer_mbps, cost)
+        consumed_w = self.consumed_w(power_w, row["group_sent"])
+        cost = priced_mbps if math.isinf(self._rho) else consumed_w + self._rho * priced_mbps
+        return CostParts(power_w, consumed_w, origin_mbps, peer_mbps, cost)
 
     def _backhaul_mbps(self, row: Row) -> Floats:
         """Return (groups, APs) each group's share of the streams that each AP fetched."""
@@ -93,24 +105,39 @@ class CostSplitter:
         return np.where(fetched, share_mbps, 0.0)
 
 
+def ap_names(trace: TraceFile) -> list[str]:
+    """Return what a sentence calls each AP: the beams first, and then the stations."""
+    satellite = trace.scenario.satellite
+    names = [f"beam {beam}" for beam in range(satellite.count * satellite.beams)]
+    for tier in tiers_of(trace.scenario):
+        noun = "base station" if tier.name == BASE_STATION_TIER else tier.name
+        names += [f"{noun} {index}" for index in range(tier.settings.station_count() or 0)]
+    return names
+
+
 def node_usage(trace: TraceFile) -> Columns:
-    """Return each node's "power_w", "origin_mbps" and "peer_mbps", with shape (slots, nodes)."""
+    """Return "power_w", "consumed_w", "origin_mbps" and "peer_mbps", each (slots, nodes)."""
     splitter = CostSplitter(trace)
     ap_node = trace.read("network/ap_node")
     # Only format version 1 lacks the APs' powers. Otherwise the large weights need not be read.
-    has_ap_power = "slots/ap_sent_w" in trace
-    columns = [name for name in splitter.columns if not (has_ap_power and name == "beamformer")]
+    columns = splitter.columns
+    if "slots/ap_sent_w" in trace:
+        columns = ["ap_sent_w", *(name for name in columns if name != "beamformer")]
 
     shape = (len(trace), len(ap_node))
-    by_ap = {name: np.zeros(shape) for name in ("power_w", "origin_mbps", "peer_mbps")}
+    by_ap = {
+        name: np.zeros(shape) for name in ("power_w", "consumed_w", "origin_mbps", "peer_mbps")
+    }
     for block in read_blocks(trace, "slots", columns, _BLOCK_SLOTS):
         for index, slot in enumerate(block["row"]):
-            parts = splitter.split({name: block[name][index] for name in columns})
-            by_ap["power_w"][slot] = parts.power_w.sum(axis=0)
+            row = {name: block[name][index] for name in columns}
+            parts = splitter.split(row)
+            power_w = row.get("ap_sent_w", parts.power_w.sum(axis=0))
+            sends = row["group_sent"].any(axis=0)
+            by_ap["power_w"][slot] = power_w
+            by_ap["consumed_w"][slot] = splitter.consumed_w(power_w[None], sends[None])[0]
             by_ap["origin_mbps"][slot] = parts.origin_mbps.sum(axis=0)
             by_ap["peer_mbps"][slot] = parts.peer_mbps.sum(axis=0)
-    if has_ap_power:
-        by_ap["power_w"] = trace.read("slots/ap_sent_w")
 
     # The APs of a node have consecutive numbers, so each node's sum is over one run of columns.
     _, first_aps = np.unique(ap_node, return_index=True)

@@ -22,7 +22,7 @@ from simstn.trace.reader import Row, TraceFile, read_slot
 from simstn.trace.schema import REASONS, Outcome
 
 # The quantities that are given for the slot, for each group and for each AP of a group.
-_TOTALS = ["power_w", "backhaul_mbps", "cost"]
+_TOTALS = ["power_w", "backhaul_mbps", "cost", "consumed_w"]
 _MAX_DISRUPTIONS_LISTED = 12  # to keep the heading readable
 
 
@@ -31,15 +31,16 @@ class Explanation:
     """Where one slot's cost went, and why its unserved users were not served.
 
     Get one from `Trace.explain`. Print it to read it as text, or use its tables. Groups that get
-    the same content from one AP share the charge for fetching it. If the run had
-    `trace.channels = false`, the power of a group is NaN, and so is a cost that includes it.
+    the same content from one AP share the charge for fetching it, and all groups of an AP share its
+    circuit power. If the run had `trace.channels = false`, the power of a group is NaN, and so is a
+    cost that includes it.
 
     The `cause` for an unserved user is usually its outcome. For a user who was "not_planned", the
     slot is solved again for that user and those whom the plan served. The cause then says how all
     of them could have been served:
 
     - "policy": Within all limits, perhaps with one beam pointed at the user. This is also the
-      cause if no base station reaches the user, and the policy pointed no beam near it.
+      cause if no station reaches the user, and the policy pointed no beam near it.
     - "margin": Without `control.margin_db`.
     - "report": With the nodes whose reports were not in time.
     - "backhaul", "power", "backhaul or power", "backhaul and power": Without the limits on
@@ -49,10 +50,11 @@ class Explanation:
     Attributes:
         heading: Text with the slot's totals, and with what was down or late in it.
         groups: A table with one row for each group: the `group`, its `content`, the list of its
-            `users`, its `power_w` in W, its `backhaul_mbps` in Mbit/s, and its `cost`.
+            `users`, its `power_w` in W, its `backhaul_mbps` in Mbit/s, its `cost`, and the power
+            `consumed_w` for it.
         aps: A table with one row for each group and each AP of its cluster: the `group`, the `ap`
             and its `name`, the `source` of the content ("its cache", "the origin" or
-            "a neighbour"), and `power_w`, `backhaul_mbps` and `cost`.
+            "a neighbour"), and `power_w`, `backhaul_mbps`, `cost` and `consumed_w`.
         unserved: A table with one row for each user who asked and was not served: the `user`, its
             `outcome`, the `cause`, and the cause in `words`.
 
@@ -180,6 +182,7 @@ def _ap_table(splitter: CostSplitter, row: Row, groups: Ints) -> pd.DataFrame:
             "power_w": parts.power_w[group, ap],
             "backhaul_mbps": origin_mbps + peer_mbps,
             "cost": parts.cost[group, ap],
+            "consumed_w": parts.consumed_w[group, ap],
         }
     )
 
@@ -234,4 +237,7 @@ def _recorded_obstacle(trace: TraceFile, slot: int, outcome: Outcome) -> Obstacl
 def _describe_totals(row: Mapping[Any, Any]) -> str:
     """Put the `_TOTALS` of a slot, a group or an AP into words, with "?" for one that is NaN."""
     text = {name: "?" if np.isnan(row[name]) else f"{row[name]:.4g}" for name in _TOTALS}
-    return f"{text['power_w']} W and {text['backhaul_mbps']} Mbit/s, a cost of {text['cost']}"
+    power = f"{text['power_w']} W"
+    if text["consumed_w"] != text["power_w"]:
+        power += f" ({text['consumed_w']} W consumed)"
+    return f"{power} and {text['backhaul_mbps']} Mbit/s, a cost of {text['cost']}"

@@ -23,14 +23,15 @@ from typing import NamedTuple
 import numpy as np
 
 from simstn.analysis.explanations.disruptions import delivery_messages
-from simstn.analysis.traces.replay import base_station_names, slot_problem
+from simstn.analysis.traces.replay import slot_problem
 from simstn.optim.slot.solve import SlotSolution, solve_slot
 from simstn.plugins.loader import chosen_name, is_built_in, load
 from simstn.support.arrays import Bools, Complexes
 from simstn.trace.reader import TraceFile, read_slot
 from simstn.trace.schema import Outcome
 from simstn.world import geometry, names
-from simstn.world.network import from_db
+from simstn.world.decibels import from_db
+from simstn.world.nodes import station_names
 from simstn.world.radio.calling import pattern_of
 from simstn.world.radio.channels import BeamLayout, Channels
 from simstn.world.scoring import score
@@ -61,7 +62,7 @@ class ObstacleFinder:
         columns = ["outcome", "beam_center_deg", "satellite_ecef_m", "user_ecef_m", "satellite_id"]
         self._row = read_slot(trace, slot, columns)
         satellite_names = map(names.satellite, self._row["satellite_id"])
-        self._node_names = [*satellite_names, *base_station_names(trace)]
+        self._node_names = [*satellite_names, *station_names(trace.scenario)]
         self._reported = self._nodes_that_reported()
         self._channels = self._steerable_channels()
 
@@ -115,7 +116,7 @@ class ObstacleFinder:
         yield "", self._problem.channel
         if self._channels is None:
             return
-        user_deg = geometry.degrees_of(geometry.normal_at(self._row["user_ecef_m"][user]))
+        user_deg = geometry.degrees_of(geometry.normal_below(self._row["user_ecef_m"][user]))
         amplitude = abs(self._channels.beam_on_axis[user])
         strongest_first = np.argsort(-amplitude, kind="stable")
         beam_count = min(np.count_nonzero(amplitude), _MAX_BEAMS_TRIED)
@@ -152,7 +153,9 @@ class ObstacleFinder:
                 f"even with {_EXTRA_POWER_DB} dB more power"
             )
             return Obstacle("interference", words)
-        words = "the policy pointed no beam near it, and no base station reaches it"
+        words = "the policy pointed no beam near it, and no station reaches it"
+        if self._trace.scenario.satellite.count == 0:
+            words = "no station that reported in time reaches it"
         return Obstacle("policy", words)
 
     def _broken_limits(self, problem: SlotProblem, solution: SlotSolution) -> str:
@@ -187,9 +190,11 @@ class ObstacleFinder:
 
         Returns:
             The channels, or None if the antenna is a user's plug-in. Reading a trace never runs
-            such code, so its response is unknown.
+            such code, so its response is unknown. It is also None if there are no satellites.
         """
         scenario = self._trace.scenario
+        if scenario.satellite.count == 0:
+            return None
         antenna = self._trace.attributes["antenna"]
         if not is_built_in("antenna", antenna) or antenna != chosen_name("antenna", scenario):
             return None

@@ -4,6 +4,7 @@
 in the browser, with the same colours and markers.
 """
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -13,33 +14,35 @@ from simstn.analysis.figures import style
 from simstn.analysis.figures.scenes import MapProjection, Scene
 from simstn.analysis.figures.style import LegendEntry
 from simstn.analysis.trace import Trace
+from simstn.scenario.tiers import BASE_STATION_TIER
 from simstn.support.arrays import Floats
 
 # The ground track covers at most this many slots before the slot shown, and as many after it.
 _TRACK_SLOTS = 300
-# How each kind of point on the ground is drawn, by its name in the legend.
+# How each kind of user is drawn, by its name in the legend.
 _MARKER_LOOKS: dict[str, dict[str, Any]] = {
-    "Base station": {"marker": "^", "color": style.BLACK, "markersize": 6},
     "Served by stations": {"marker": "o", "color": style.BLUE},
     "Served by a beam": {"marker": "s", "color": style.ORANGE, "markeredgecolor": style.BLACK},
     "Unserved": {"marker": "X", "color": style.RED},
     "Idle": {"marker": ".", "color": style.GREY},
 }
+# The stations of the further tiers take these markers in turn.
+_TIER_MARKERS = "vD>p<h"
 _COMMON_MARKER_LOOK: dict[str, Any] = {"linestyle": "", "markersize": 4, "markeredgewidth": 0.5}
 
 
 def network_map(trace: Trace, slot: int = 0, ax: Axes | None = None, *, town: bool = False) -> Axes:
-    """Draw a map of one slot: the users, base stations, beam footprints and ground tracks.
+    """Draw a map of one slot: the users, stations, beam footprints and ground tracks.
 
     The axes are in km east and north of the area's centre. A line joins a served user to each AP
     that gives it more than a tenth of its signal amplitude. The whole map has these lines for the
-    beams, and the close-up has them for the base stations.
+    beams, and the close-up has them for the stations.
 
     Args:
         trace: The run.
         slot: The number of the slot.
         ax: The axes to draw on. The default is a new figure.
-        town: Whether to draw a close-up of the place with the most base stations, without the
+        town: Whether to draw a close-up of the place with the most stations, without the
             satellites.
 
     Returns:
@@ -65,15 +68,15 @@ def network_map(trace: Trace, slot: int = 0, ax: Axes | None = None, *, town: bo
     beam_count = len(scene.beam_centres_km)
 
     if town:
-        _draw_links(ax, scene, projection.stations_km, first_ap=beam_count, linestyle="-")
-        entries = _draw_ground(ax, scene, projection.stations_km)
-        (east_km, north_km), half_width_km = projection.town_square(scene.users)
+        _draw_links(ax, scene, scene.stations_km, first_ap=beam_count, linestyle="-")
+        entries = _draw_stations(ax, scene, projection) + _draw_users(ax, scene)
+        (east_km, north_km), half_width_km = projection.town_square(scene)
         ax.set_xlim(east_km - half_width_km, east_km + half_width_km)
         ax.set_ylim(north_km - half_width_km, north_km + half_width_km)
         ax.set_aspect("equal")
     else:
         _draw_links(ax, scene, scene.beam_centres_km, first_ap=0, linestyle=":")
-        entries = _draw_ground(ax, scene, projection.stations_km)
+        entries = _draw_stations(ax, scene, projection) + _draw_users(ax, scene)
         entries += _draw_satellites(ax, trace, projection, scene)
         ax.set_aspect("equal", adjustable="datalim")
     style.label_axes(ax, "East (km)", "North (km)")
@@ -89,13 +92,31 @@ def _draw_links(ax: Axes, scene: Scene, aps_km: Floats, first_ap: int, linestyle
         ax.plot(*ends_km.T, color=style.GREY, linewidth=0.6, linestyle=linestyle)
 
 
-def _draw_ground(ax: Axes, scene: Scene, stations_km: Floats) -> list[LegendEntry]:
-    """Mark the base stations, and each user by what became of its request."""
+def _draw_stations(ax: Axes, scene: Scene, projection: MapProjection) -> list[LegendEntry]:
+    """Mark the stations, with a marker for each tier."""
+    further_markers = itertools.cycle(_TIER_MARKERS)
+    entries = []
+    for tier in dict.fromkeys(projection.station_tier.tolist()):
+        look: dict[str, Any] = _COMMON_MARKER_LOOK | {
+            "marker": "^",
+            "color": style.BLACK,
+            "markersize": 6,
+        }
+        name = "Base station"
+        if tier != BASE_STATION_TIER:
+            look |= {"marker": next(further_markers), "fillstyle": "none", "markeredgewidth": 1}
+            name = f"Tier {tier}"
+        (markers,) = ax.plot(*scene.stations_km[projection.station_tier == tier].T, **look)
+        entries.append((markers, name))
+    return entries
+
+
+def _draw_users(ax: Axes, scene: Scene) -> list[LegendEntry]:
+    """Mark each user by what became of its request."""
     beam_count = len(scene.beam_centres_km)
     served_by_beam = scene.serving[:, :beam_count].any(axis=1)
     has_request = scene.requests >= 0
     points_by_name = {
-        "Base station": stations_km,
         "Served by stations": scene.users[scene.served & ~served_by_beam],
         "Served by a beam": scene.users[served_by_beam],
         "Unserved": scene.users[has_request & ~scene.served],

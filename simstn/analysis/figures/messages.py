@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from simstn.analysis.figures import style
 from simstn.analysis.figures.style import LegendEntry
 from simstn.analysis.trace import Trace
+from simstn.world.names import is_satellite
 
 # The kinds of message, from the top of a node's row to its bottom.
 _KINDS = ["report", "plan", "stream_request", "stream", "placement", "fill_request", "fill"]
@@ -71,8 +72,9 @@ def message_timeline(trace: Trace, slot: int = 0, ax: Axes | None = None) -> Axe
     if not messages:
         return style.note_empty(ax, "No messages")
 
-    # Satellites sort after base stations, so keeping the last names keeps the satellites.
-    nodes = sorted({message.node for message in messages})[-_MAX_NODES:]
+    # The satellites are put last, so that they are among the nodes that are kept.
+    all_nodes = {message.node for message in messages}
+    nodes = sorted(all_nodes, key=lambda node: (is_satellite(node), node))[-_MAX_NODES:]
     entries = _draw_messages(ax, messages, nodes)
     time = trace.scenario.time
     _mark_moment(ax, time.report_deadline_s, "deadline")

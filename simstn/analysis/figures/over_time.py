@@ -25,6 +25,7 @@ _SLOT_METRICS = [
     "cost",
     "cost_with_fills",
     "power_w",
+    "consumed_w",
     "backhaul_mbps",
     "origin_mbps",
     "peer_mbps",

@@ -14,12 +14,13 @@ import numpy as np
 from simstn.analysis.trace import Trace
 from simstn.support.arrays import Bools, Floats, Ints
 from simstn.world import geometry
-from simstn.world.density import TOWN_KM
 from simstn.world.geometry import ECCENTRICITY_SQUARED, EQUATORIAL_RADIUS_M, Area
+from simstn.world.places.density import TOWN_KM
 
 # The datasets under slots/ that a scene is made from. A trace may lack the last two.
 _SCENE_COLUMNS = [
     "user_ecef_m",
+    "station_ecef_m",
     "satellite_ecef_m",
     "satellite_id",
     "beam_center_deg",
@@ -58,6 +59,7 @@ class Scene:
     Attributes:
         slot: The number of the slot.
         users: The users' positions in km, (users, 2).
+        stations_km: The point below each station of all tiers, (stations, 2).
         satellites_km: The point below each serving satellite, (satellites, 2). It is NaN where no
             satellite serves.
         satellite_ids: The number of each serving satellite, (satellites,), or -1.
@@ -70,6 +72,7 @@ class Scene:
 
     slot: int
     users: Floats
+    stations_km: Floats
     satellites_km: Floats
     satellite_ids: Ints
     beam_centres_km: Floats
@@ -90,7 +93,7 @@ class MapProjection:
     """Projects a trace's positions onto a plane, keeping distance and direction from the centre.
 
     Attributes:
-        stations_km: The positions of the base stations, (base stations, 2).
+        station_tier: The name of each station's tier, (stations,).
         gateways_km: The positions of the gateways, (gateways, 2).
     """
 
@@ -103,7 +106,8 @@ class MapProjection:
             "half_power_deg", trace.scenario.satellite.half_angle_deg
         )
         self._antenna_ap = trace.read("network/antenna_ap")
-        self.stations_km = self.project(trace.read("network/base_station_ecef_m"))
+        node_tier = trace.read("network/node_tier").astype(str)
+        self.station_tier = node_tier[trace.scenario.satellite.count :]
         self.gateways_km = self.project(trace.read("network/gateway_ecef_m"))
 
     def project(self, ecef_m: Floats) -> Floats:
@@ -111,12 +115,13 @@ class MapProjection:
         offsets_deg = self._area.offsets_deg(geometry.ground_below_deg(ecef_m))
         return np.radians(offsets_deg) * self._area.metres_per_radian() / 1000
 
-    def town_square(self, users_km: Floats) -> Square:
-        """Return the square for a close-up of the place with the most base stations.
+    def town_square(self, scene: Scene) -> Square:
+        """Return the square for a close-up of the place with the most stations.
 
-        If there are no base stations, it is the place with the most users.
+        If there are no stations, it is the place with the most users.
         """
-        sites_km = self.stations_km if len(self.stations_km) else users_km
+        users_km = scene.users
+        sites_km = scene.stations_km if len(scene.stations_km) else users_km
         candidates_km = sites_km[:: math.ceil(len(sites_km) / _MAX_TOWN_SITES)]
         is_near = geometry.length(candidates_km[:, None] - sites_km) < TOWN_KM
         # The candidate with the most sites near it wins. Of equals, the most central one does.
@@ -145,6 +150,7 @@ class MapProjection:
         return Scene(
             slot=slot,
             users=self.project(row["user_ecef_m"]),
+            stations_km=self.project(row["station_ecef_m"]),
             satellites_km=self.project(row["satellite_ecef_m"]),
             satellite_ids=row["satellite_id"],
             beam_centres_km=self.project(centres_m),

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstn.analysis.explanations.breakdown import CostSplitter, Row
+from simstn.analysis.explanations.breakdown import CostSplitter, Row, ap_names
 from simstn.analysis.figures.scenes import MapProjection, Scene, read_slots
 from simstn.analysis.trace import Trace
+from simstn.scenario.tiers import tiers_of
 from simstn.support.arrays import Floats
 from simstn.trace.reader import warmup_slots
 from simstn.trace.schema import Outcome
@@ -23,6 +24,7 @@ _BYTES_PER_FRAME = 150
 _BYTES_PER_BEAM = 200
 _BYTES_PER_STILL_USER = 14
 _BYTES_PER_MOVING_USER = 30
+_BYTES_PER_MOVING_STATION = 16
 _BYTES_PER_COST_ROW = 50
 
 # The table of costs lists this many groups, and then sums the others in one more row.
@@ -32,13 +34,20 @@ _MAX_GATEWAYS = 500
 _WIDE_FOOTPRINT_KM = 100
 
 
+class _Moving(NamedTuple):
+    """Whether the users and the stations move. Each frame has the points only of those that do."""
+
+    users: bool
+    stations: bool
+
+
 class _CostRow(NamedTuple):
     """One row of the table under the map. A total is None if the trace cannot give it."""
 
     content: int | None  # None in the row that sums the remaining groups.
     user_count: int
     aps: list[int]
-    power_w: float | None
+    consumed_w: float | None
     backhaul_mbps: float | None
     cost: float | None
 
@@ -47,26 +56,32 @@ def map_data(trace: Trace) -> dict[str, Any]:
     """Return the data that map.js draws. The run must have at least one slot."""
     projection = MapProjection(trace)
     (first_scene,) = projection.scenes([0])
-    users_move = trace.scenario.users.speed_m_per_s > 0
-    stride = _slots_per_frame(len(trace), first_scene, users_move)
+    users = trace.scenario.users
+    moving = _Moving(
+        users=bool(users.speed_m_per_s or users.mobility or users.track_file),
+        stations=any(tier.settings.mobility for tier in tiers_of(trace.scenario)),
+    )
+    stride = _slots_per_frame(len(trace), first_scene, moving)
     slots = range(0, len(trace), stride)
 
     splitter = CostSplitter(trace)
     rows = read_slots(trace, [*splitter.columns, "outcome", "user_group", "cost"], slots)
     frames = []
     for scene, row in zip(projection.scenes(slots), rows, strict=True):
-        frame = _drawing(scene, users_move)
+        frame = _drawing(scene, moving)
         frame["outcomes"] = row["outcome"].tolist()
         frame["cost"] = round(float(row["cost"]), 3)
         frame["groups"] = _cost_rows(splitter, row)
         frames.append(frame)
 
-    town = projection.town_square(first_scene.users)
+    town = projection.town_square(first_scene)
     return {
         "stride": stride,
         "first": warmup_slots(trace) // stride,
         "slot_s": trace.scenario.time.slot_s,
-        "stations": _rounded(projection.stations_km, decimals=3),
+        "stations": _rounded(first_scene.stations_km, decimals=3),
+        "station_tiers": projection.station_tier.tolist(),
+        "ap_names": ap_names(trace),
         "gateways": _rounded(projection.gateways_km[:_MAX_GATEWAYS], decimals=0),
         "users": _rounded(first_scene.users, decimals=3),
         "town": [*town.centre_km.tolist(), town.half_width_km],
@@ -75,23 +90,24 @@ def map_data(trace: Trace) -> dict[str, Any]:
     }
 
 
-def _slots_per_frame(slot_count: int, scene: Scene, users_move: bool) -> int:
+def _slots_per_frame(slot_count: int, scene: Scene, moving: _Moving) -> int:
     """Return the smallest step between slots with which frames like `scene` fit in the page."""
     user_count = len(scene.users)
-    bytes_per_user = _BYTES_PER_MOVING_USER if users_move else _BYTES_PER_STILL_USER
+    bytes_per_user = _BYTES_PER_MOVING_USER if moving.users else _BYTES_PER_STILL_USER
     frame_bytes = (
         _BYTES_PER_FRAME
         + _BYTES_PER_BEAM * len(scene.beam_centres_km)
         + bytes_per_user * user_count
+        + (_BYTES_PER_MOVING_STATION * len(scene.stations_km) if moving.stations else 0)
         + _BYTES_PER_COST_ROW * min(user_count, _MAX_GROUPS + 1)
     )
     frame_count = max(_MAP_BYTES // frame_bytes, 2)  # Even a huge network gets two frames.
     return math.ceil(slot_count / frame_count)
 
 
-def _drawing(scene: Scene, users_move: bool) -> dict[str, Any]:
+def _drawing(scene: Scene, moving: _Moving) -> dict[str, Any]:
     """Return the fields of a frame that say where things are, and who serves whom."""
-    widest_footprint_km = np.ptp(np.nan_to_num(scene.footprints_km), axis=1).max()
+    widest_footprint_km = np.ptp(np.nan_to_num(scene.footprints_km), axis=1).max(initial=0)
     footprint_decimals = 0 if widest_footprint_km > _WIDE_FOOTPRINT_KM else 2
     # Every second point is enough here, and an SVG polygon needs no last point to close it.
     outlines_km = scene.footprints_km[:, :-1:2]
@@ -103,14 +119,15 @@ def _drawing(scene: Scene, users_move: bool) -> dict[str, Any]:
         "footprints": [_rounded(outline_km, footprint_decimals) for outline_km in outlines_km],
         "requests": scene.requests.tolist(),
         "serving": [np.flatnonzero(is_serving).tolist() for is_serving in scene.serving],
-        "users": _rounded(scene.users, decimals=3) if users_move else None,
+        "users": _rounded(scene.users, decimals=3) if moving.users else None,
+        "stations": _rounded(scene.stations_km, decimals=3) if moving.stations else None,
     }
 
 
 def _cost_rows(splitter: CostSplitter, row: Row) -> list[_CostRow]:
     """Return what each group that was sent cost in one slot, the most costly first."""
     parts = splitter.split(row)
-    power_w = parts.power_w.sum(axis=1)
+    consumed_w = parts.consumed_w.sum(axis=1)
     backhaul_mbps = (parts.origin_mbps + parts.peer_mbps).sum(axis=1)
     cost = parts.cost.sum(axis=1)
     sent = row["group_sent"]  # (groups, APs)
@@ -121,7 +138,7 @@ def _cost_rows(splitter: CostSplitter, row: Row) -> list[_CostRow]:
             content=content,
             user_count=int(np.isin(row["user_group"], groups).sum()),
             aps=np.flatnonzero(sent[groups].any(axis=0)).tolist(),
-            power_w=_rounded_sum(power_w[groups]),
+            consumed_w=_rounded_sum(consumed_w[groups]),
             backhaul_mbps=_rounded_sum(backhaul_mbps[groups]),
             cost=_rounded_sum(cost[groups]),
         )

@@ -16,7 +16,7 @@ from simstn.analysis.studies.words import value_text
 
 # The metrics that have a figure, with their captions.
 _CAPTIONS = {
-    "cost": "Mean cost of a slot: power + rho x backhaul. Read it with the served share.",
+    "cost": "Mean cost of a slot: consumed power + rho x backhaul. Read it with the served share.",
     "cost_with_fills": "The same, with cache fills priced as streams.",
     "served_share": "Requests served over requests made; with videos, slots played over wanted.",
     "delivered_mbps": "The rates of the contents that served users received.",

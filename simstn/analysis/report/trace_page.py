@@ -14,7 +14,7 @@ from simstn.analysis.report.map_data import map_data
 from simstn.analysis.report.pictures import Picture, picture
 from simstn.analysis.trace import Trace
 from simstn.analysis.traces.summary_text import summary_in_words
-from simstn.scenario.kinds import KINDS
+from simstn.scenario.kinds import kinds_of
 from simstn.trace.reader import warmup_slots
 
 # The lines of the summary that are shown large, at the top of the page.
@@ -68,7 +68,8 @@ def variables(trace: Trace) -> dict[str, Any]:
         "pictures": _other_pictures(trace) if has_slots else [],
         "notes": trace.attributes["notes"],
         "parameters": {
-            kind.noun: trace.attributes[f"{kind.name}_parameters"] for kind in KINDS.values()
+            kind.noun: trace.attributes.get(f"{kind.name}_parameters")
+            for kind in kinds_of(trace.scenario).values()
         },
         "scenario": trace.attributes["scenario"],
     }

@@ -14,19 +14,20 @@ import pandas as pd
 
 from simstn.analysis.studies.run_table import table_value
 from simstn.analysis.studies.statistics import matching
+from simstn.scenario.kinds import kind_of_key
 from simstn.support.errors import InputError, SimstnWarning
 from simstn.trace import study_folder
 
 # Keys with their values, a policy's name or class, or None for the study's first scheme.
 Baseline = Mapping[str, Any] | str | type | None
-# The scenario keys whose values are names of schemes, policies or eviction rules.
-POLICY_KEYS = {
-    "control.scheme",
-    "control.delivery",
-    "control.cache",
-    "satellite.eviction",
-    "base_stations.eviction",
-}
+# The groups of plug-ins that decide something, in contrast to those that model the world.
+_POLICY_GROUPS = ("delivery", "cache", "selection", "eviction")
+
+
+def is_policy_key(key: str) -> bool:
+    """Say whether the values of a scenario key are names of schemes, policies or eviction rules."""
+    kind = kind_of_key(key)
+    return key == "control.scheme" or (kind is not None and kind.group in _POLICY_GROUPS)
 
 
 def named_values(baseline: Baseline, runs: pd.DataFrame, keys: list[str]) -> dict[str, Any]:
@@ -77,7 +78,7 @@ def _possible_meanings(baseline: Baseline, keys: list[str]) -> list[dict[str, An
     if isinstance(baseline, type):
         baseline = baseline.__name__
     if isinstance(baseline, str):
-        return [{key: baseline} for key in keys if key in POLICY_KEYS]
+        return [{key: baseline} for key in keys if is_policy_key(key)]
     if isinstance(baseline, Mapping):
         return [{key: _as_in_table(value) for key, value in baseline.items()}]
     return []

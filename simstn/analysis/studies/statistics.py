@@ -48,6 +48,7 @@ METRICS = [
     "delivered_mbps",
     "ready_s",
     "abandoned_share",
+    "consumed_w",
 ]
 # A two-sided 95% interval leaves out 2.5% on each side.
 _UPPER_QUANTILE = 0.975

@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from simstn.analysis.studies import baselines, comparison, fairness, latex, run_table, statistics
-from simstn.analysis.studies.baselines import POLICY_KEYS, Baseline
+from simstn.analysis.studies.baselines import Baseline, is_policy_key
 from simstn.analysis.studies.words import Words
 from simstn.analysis.trace import Trace, open_trace
 from simstn.analysis.traces.tables import csv_text
@@ -145,7 +145,7 @@ class Study:
     @property
     def scheme_keys(self) -> list[str]:
         """The varied keys that choose policies, and any keys that vary together with them."""
-        return [key for axis in self._axes if POLICY_KEYS & set(axis) for key in axis]
+        return [key for axis in self._axes if any(map(is_policy_key, axis)) for key in axis]
 
     @property
     def metrics(self) -> list[str]:

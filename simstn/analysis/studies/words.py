@@ -19,6 +19,7 @@ NO_OPTIONS = "{}"
 _METRIC_WORDS = {
     "cost": "Cost",
     "power_w": "Power (W)",
+    "consumed_w": "Consumed power (W)",
     "backhaul_mbps": "Backhaul (Mbit/s)",
     "served_share": "Share served",
     "cost_with_fills": "Cost with fills",
@@ -183,7 +184,9 @@ def _key_words(key: str) -> str:
         return _KEY_WORDS[key]
     if "." not in key:
         return _spelt_out(key)
-    section, *_, name = key.split(".")
+    section, *inner, name = key.split(".")
+    if section == "tiers" and inner:
+        return _spelt_out(f"{inner[0]} {name}")
     return _spelt_out(_SECTION_PREFIXES.get(section, "") + name)
 
 

@@ -16,6 +16,7 @@ from simstn.trace import schema
 from simstn.trace.reader import TraceFile, read_columns, read_slot
 from simstn.world import names
 from simstn.world.network import multicast_groups
+from simstn.world.nodes import station_names
 from simstn.world.slot import SlotProblem
 
 _NETWORK_COLUMNS = [
@@ -28,12 +29,9 @@ _NETWORK_COLUMNS = [
     "rho",
     "content_rate_mbps",
     "content_sinr_target",
+    "ap_circuit_power_w",
+    "ap_amplifier_efficiency",
 ]
-
-
-def base_station_names(trace: TraceFile) -> list[str]:
-    """Return the base stations' names, in the order of their node numbers."""
-    return [names.base_station(index) for index in range(trace.scenario.base_stations.count)]
 
 
 class CacheReplay:
@@ -48,7 +46,7 @@ class CacheReplay:
         self._changes = read_columns(trace, "caches", ["slot", "name", "content", "added"])
         self._applied_count = 0
         self._contents: dict[str, set[int]] = defaultdict(set)
-        self._station_names = base_station_names(trace)
+        self._station_names = station_names(trace.scenario)
 
     def at(self, slot: int, satellite_ids: Ints) -> list[set[int]]:
         """Move to a slot, and return the contents that each of its nodes holds.
@@ -77,14 +75,14 @@ class CacheReplay:
         self._applied_count = end
 
     def contents_of(self, name: str) -> set[int]:
-        """Return what a satellite or base station holds in the current slot, serving or not."""
+        """Return what a satellite or station holds in the current slot, serving or not."""
         return self._contents[name]
 
 
 class NodeNumbers:
-    """Finds the node number that a satellite or base station had in a slot, from its name.
+    """Finds the node number that a satellite or station had in a slot, from its name.
 
-    A base station always has the same number. A satellite has one only while it serves.
+    A station always has the same number. A satellite has one only while it serves.
     """
 
     def __init__(self, trace: TraceFile) -> None:
@@ -96,7 +94,7 @@ class NodeNumbers:
         }
         satellite_count = self._serving_ids.shape[1]
         self._station_node = {
-            name: node for node, name in enumerate(base_station_names(trace), satellite_count)
+            name: node for node, name in enumerate(station_names(trace.scenario), satellite_count)
         }
 
     def look_up(self, node_names: ArrayLike, slots: ArrayLike) -> Ints:
@@ -144,6 +142,8 @@ def slot_problem(trace: TraceFile, slot: int) -> SlotProblem:
         cached[list(contents), node] = True
 
     peer_price = trace.scenario.backhaul.peer_price
+    circuit_power_w = network["ap_circuit_power_w"]
+    efficiency = network["ap_amplifier_efficiency"]
     return SlotProblem(
         channel=row["channel"],
         noise_w=float(network["noise_w"]),
@@ -161,14 +161,16 @@ def slot_problem(trace: TraceFile, slot: int) -> SlotProblem:
         rho=float(network["rho"]),
         peer_price=1.0 if peer_price is None else peer_price,
         nearby=None if peer_price is None else _held_by_neighbour(trace, slot, cached, working),
+        ap_circuit_power_w=circuit_power_w if circuit_power_w.any() else None,
+        ap_amplifier_efficiency=efficiency if (efficiency < 1).any() else None,
     )
 
 
 def _held_by_neighbour(trace: TraceFile, slot: int, cached: Bools, working: Bools) -> Bools:
     """Estimate (contents, nodes) whether a node could have fetched a content from a neighbour.
 
-    The trace stores this only for the contents that a node sent. For the others, a base station is
-    assumed to reach every working base station, and a satellite to reach no neighbour.
+    The trace stores this only for the contents that a node sent. For the others, a station is
+    assumed to reach every working station, and a satellite to reach no neighbour.
 
     Args:
         trace: The run.

@@ -67,6 +67,7 @@ def summarise(trace: TraceFile) -> dict[str, Any]:
         "delivered_mbps": means["delivered_mbps"],
         "ready_s": means["ready_s"],
         "abandoned_share": _abandoned_share(trace, warmup),
+        "consumed_w": means["consumed_w"],
         # Add a new figure here, so that the older columns of a study's results.csv stay in place.
         **logged_means(trace, range(warmup, len(trace))),
     }

@@ -12,7 +12,8 @@ from pathlib import PurePath
 from typing import Any
 
 from simstn.analysis.traces.summary import LOG_PREFIX, summarise, wall_times
-from simstn.scenario.kinds import KINDS
+from simstn.scenario.kinds import kinds_of
+from simstn.scenario.scenario import default_of
 from simstn.trace.reader import TraceFile, read_columns
 from simstn.trace.schema import REASONS
 
@@ -46,7 +47,8 @@ def summary_in_words(trace: TraceFile) -> list[Line]:
 
 def _setup_lines(trace: TraceFile, summary: Summary) -> Iterator[Line]:
     """Say what ran. A model is named only if it differs from the paper's."""
-    plug_ins = {kind: _short_name(trace.attributes[kind]) for kind in KINDS}
+    kinds = kinds_of(trace.scenario)
+    plug_ins = {kind: _short_name(trace.attributes.get(kind, "")) for kind in kinds}
     delivery = plug_ins.pop("delivery")
     cache = plug_ins.pop("cache")
     yield "Policies", f"delivery {delivery}, cache {cache}, solver {trace.attributes['solver']}"
@@ -55,7 +57,9 @@ def _setup_lines(trace: TraceFile, summary: Summary) -> Iterator[Line]:
     if channel_file:
         plug_ins["terrestrial_channel"] = PurePath(channel_file).name
     models = [
-        f"{KINDS[kind].noun} {name}" for kind, name in plug_ins.items() if name not in ("paper", "")
+        f"{kinds[kind].noun} {name}"
+        for kind, name in plug_ins.items()
+        if name not in ("", default_of(trace.scenario, kinds[kind].key))
     ]
     if models:
         yield "Models", ", ".join(models)
@@ -74,10 +78,11 @@ def _cost_lines(trace: TraceFile, summary: Summary) -> Iterator[Line]:
     rho = trace.scenario.control.rho
     peer_price = trace.scenario.backhaul.peer_price
     backhaul = "backhaul" if peer_price is None else f"(origin + {peer_price:g} x neighbours)"
+    power = "consumed power" if _consumes_more(summary) else "power"
     if math.isinf(rho):
         formula = f"{backhaul} alone, as rho is infinite"
     else:
-        formula = f"power + {rho:g} x {backhaul}"
+        formula = f"{power} + {rho:g} x {backhaul}"
     yield "Cost", f"{_number(summary['cost'])} per slot ({formula})"
     yield "With fills", f"{_number(summary['cost_with_fills'])} per slot (fills priced as streams)"
 
@@ -118,9 +123,17 @@ def _serves_notably_less(trace: TraceFile, summary: Summary) -> bool:
     return max(unserved_share, abandoned_share) >= _NOTABLE_LOSS
 
 
+def _consumes_more(summary: Summary) -> bool:
+    """Say whether circuits or amplifiers added to the transmit power."""
+    return summary["consumed_w"] != summary["power_w"]
+
+
 def _resource_lines(summary: Summary) -> Iterator[Line]:
     """Say how much power and backhaul the run used, and what the caches saved."""
-    yield "Power", f"{_number(summary['power_w'])} W"
+    power = f"{_number(summary['power_w'])} W"
+    if _consumes_more(summary):
+        power += f" sent, for {_number(summary['consumed_w'])} W consumed"
+    yield "Power", power
     yield "Backhaul", f"{_number(summary['backhaul_mbps'])} Mbit/s of streams"
     from_caches = _percent_rounded_down(summary["served_from_cache_share"])
     yield "From caches", f"{from_caches} of served requests took no backhaul"
@@ -148,7 +161,8 @@ def _quality_lines(trace: TraceFile, summary: Summary) -> Iterator[Line]:
 
 def _handover_and_neighbour_lines(trace: TraceFile, summary: Summary) -> Iterator[Line]:
     fill_mbit = summary["handover_fill_mbit"]
-    yield "Handovers", f"{summary['handovers']:,}, with {fill_mbit:,.0f} Mbit of fills"
+    if trace.scenario.satellite.count > 0:
+        yield "Handovers", f"{summary['handovers']:,}, with {fill_mbit:,.0f} Mbit of fills"
     if trace.scenario.backhaul.peer_price is not None:
         streams = _number(summary["peer_mbps"])
         fills = _number(summary["peer_fill_mbps"])

@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstn.analysis.traces.replay import base_station_names
 from simstn.analysis.traces.slot_totals import (
     capacity_mbps,
     delivered_mbps,
@@ -26,6 +25,7 @@ from simstn.support.arrays import Ints
 from simstn.trace import schema
 from simstn.trace.reader import Columns, TraceFile, read_columns, warmup_slots
 from simstn.world import names
+from simstn.world.nodes import station_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,6 +66,7 @@ def slot_table(trace: TraceFile) -> "pd.DataFrame":
         "peer_fill_mbps": totals["peer_fill_mbps"],
         "delivered_mbps": totals["delivered_mbps"],
         "ready_s": totals["ready_s"],
+        "consumed_w": totals["consumed_w"],
     }
     return pd.DataFrame(columns)
 
@@ -121,13 +122,15 @@ def node_table(trace: TraceFile, usage: Columns) -> "pd.DataFrame":
         "origin_mbps": usage["origin_mbps"],
         "peer_mbps": usage["peer_mbps"],
         "warmup": slot < warmup_slots(trace),
+        "tier": _decoded(trace.read("network/node_tier")),
+        "consumed_w": usage["consumed_w"],
     }
     return _flat_table(columns, slot.shape)
 
 
 def _node_names_by_slot(trace: TraceFile) -> NDArray[Any]:
     """Return (slots, nodes) each node's name, or "" for a serving node without a satellite."""
-    stations = base_station_names(trace)
+    stations = station_names(trace.scenario)
     rows = []
     for satellite_ids in trace.read("slots/satellite_id").tolist():
         satellites = [names.satellite(number) if number >= 0 else "" for number in satellite_ids]

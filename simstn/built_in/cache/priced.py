@@ -33,13 +33,14 @@ class _Estimates:
 
     def __init__(self, view: CacheView) -> None:
         # The regions are numbered again from 0, so that remote users (-1) form one too.
-        regions, self._user_region = np.unique(view.user_region, return_inverse=True)
+        regions, user_region = np.unique(view.user_region, return_inverse=True)
+        self._number_of_region = {region: number for number, region in enumerate(regions.tolist())}
         item_count = int(view.item[-1]) + 1
         user_count = len(view.user_region)
 
         self.popularity = toolkit.PopularityForecast(item_count)
         self.regional_popularity = toolkit.RegionalForecast(len(regions))
-        self.cache_values = toolkit.CacheValues(self._user_region)
+        self.cache_values = toolkit.CacheValues(user_region)
 
         self._has_videos = bool(view.segment.any())
         self._first_unseen_slot = 0
@@ -66,15 +67,23 @@ class _Estimates:
     def _learn_from(self, view: CacheView, past: PastSlot) -> None:
         """Pass one slot's costs and new requests on to the three estimators."""
         is_asking = past.requests >= 0
+        user_region = self._renumbered(past.user_region)
         if is_asking.any():
-            self.cache_values.observe(past.problem(), past.plan.beamformers)
+            self.cache_values.observe(past.problem(), past.plan.beamformers, user_region)
         is_new = self._track_viewers(view, past.requests) if self._has_videos else is_asking
 
         self._new_request_counts.append(int(is_new.sum()))
         if is_new.any():
             items = view.item[past.requests[is_new]]
             self.popularity.observe(items)
-            self.regional_popularity.observe(self._user_region[is_new], items)
+            self.regional_popularity.observe(user_region[is_new], items)
+
+    def _renumbered(self, user_region: toolkit.Ints) -> toolkit.Ints:
+        """Return the users' regions by this class's numbers. A new region gets the next number."""
+        numbers = self._number_of_region
+        return np.array(
+            [numbers.setdefault(region, len(numbers)) for region in user_region.tolist()]
+        )
 
     def _track_viewers(self, view: CacheView, requests: toolkit.Ints) -> toolkit.Bools:
         """Note what each user is watching, and return the users who start a video in this slot."""
@@ -183,7 +192,7 @@ def _candidate_contents(
     saved_mbps = item_shares[view.item[seen]] * view.rate_mbps[seen]
 
     candidates: set[int] = set()
-    for room in set(view.rooms):  # Nodes of one kind share a room.
+    for room in set(view.rooms):  # Nodes with equal limits share a room.
         saving_for_space = saved_mbps / room.takes[seen]
         # The best come first, and a tie goes to the earlier segment of a video.
         ranked = seen[np.lexsort([view.segment[seen], -saving_for_space])]

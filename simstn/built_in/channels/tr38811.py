@@ -1,4 +1,4 @@
-"""The satellite channel `3gpp`: the large-scale model of 3GPP TR 38.811, with flat fading.
+"""The channel `3gpp`: the large-scale model of 3GPP TR 38.811, with flat fading.
 
 The model comes first, and the report's tables are at the end of the file. The tables were taken
 from two open implementations, ns-3 and OpenNTN, and not from the report itself. LOS and NLOS mean
@@ -35,6 +35,9 @@ _TROPOSPHERE_FROM_GHZ = 6
 _IONOSPHERE_MAX_LATITUDE_DEG = 20
 _IONOSPHERE_FLUCTUATION_AT_4_GHZ_DB = 1.1
 
+_LOWEST_PLATFORM_M = 8000.0  # The report's high-altitude platforms fly from this height upwards.
+_HIGHEST_USER_M = 100.0  # A higher user is above the clutter that the tables are for.
+
 
 class _LinkState(NamedTuple):
     """The slowly changing part of each link. Both arrays are (users, satellites)."""
@@ -69,6 +72,11 @@ class NonTerrestrial:
     sight as it rises, and does not flicker from slot to slot. The numbers lose their correlation
     as the user moves, over 37 to 120 m.
 
+    The report also covers high-altitude platforms, so a tier of stations may use this channel. Its
+    links then have no ionosphere, and no signal beyond the horizon. On the direct path, a station's
+    antennas form a horizontal square grid, half a wavelength apart. A station below 8 km brings a
+    warning. So does a user above 100 m, unless `line_of_sight` is true.
+
     Attributes:
         environment: "dense_urban", "urban", "suburban" or "rural".
         line_of_sight: True or false fixes the state of every link. By default it is random, with
@@ -95,21 +103,29 @@ class NonTerrestrial:
         for name in ("line_of_sight", "gas", "scintillation"):
             toolkit.check_choice(name, getattr(self, name), (None, True, False))
         self._large_scale = toolkit.LargeScaleState()
+        self._has_warned = False
 
     def draw(self, links: Links) -> toolkit.Complexes:
-        """Return the amplitudes, (users, satellites, 1)."""
+        """Return the amplitudes, (users, nodes, antennas)."""
         if links.slot == 0 and not links.again:  # A run begins.
             self._large_scale = toolkit.LargeScaleState()
+            self._has_warned = False
             _warn_if_outside_bands(links.carrier_ghz)
+        self._warn_if_outside_heights(links)
         state = self._link_state(links)
         amplitude = (links.free_space * 10 ** (-state.loss_db / 20))[..., None]
+        is_satellite = links.tier == "satellite"
+        direct_path = 1.0 if is_satellite else links.array_response
         if not self.fading:
-            return amplitude
+            if not is_satellite:
+                links.fading()  # With `radio.ageing`, a station's channel would else be given some.
+            return amplitude * direct_path
         k_factor = state.k_factor[..., None]
-        return amplitude * (np.sqrt(k_factor) + links.fading()) / np.sqrt(k_factor + 1)
+        direct_and_scattered = np.sqrt(k_factor) * direct_path + links.fading()
+        return amplitude * direct_and_scattered / np.sqrt(k_factor + 1)
 
     def mean_gain(self, links: Links) -> toolkit.Floats:
-        """Return the power gains without fast fading, (users, satellites)."""
+        """Return the power gains without fast fading, (users, nodes)."""
         loss_db = self._link_state(links).loss_db
         return np.abs(links.free_space) ** 2 * 10 ** (-loss_db / 10)
 
@@ -136,9 +152,30 @@ class NonTerrestrial:
                 nlos_shadowing_normal * _look_up(table.nlos_shadowing_std_db, row),
             )
         loss_db += self._gas_loss_db(links) + self._scintillation_loss_db(links, row)
+        if links.tier != "satellite":  # The simulator does this itself for satellites.
+            loss_db[~links.within_horizon] = math.inf
 
         k_db = _look_up(table.k_mean_db, row) + k_factor_normal * _look_up(table.k_std_db, row)
         return _LinkState(loss_db, k_factor=np.where(has_los, 10 ** (k_db / 10), 0.0))
+
+    def _warn_if_outside_heights(self, links: Links) -> None:
+        if self._has_warned:
+            return
+        if links.tier != "satellite" and links.node_height_m.min() < _LOWEST_PLATFORM_M:
+            message = (
+                f'The channel "3gpp" of the tier {links.tier} is for platforms whose height_m is '
+                f'at least {_LOWEST_PLATFORM_M:,g}. Use "air-to-ground" for a drone, or "uma" or '
+                '"umi" for a mast.'
+            )
+        elif not self.line_of_sight and links.user_height_m.max() > _HIGHEST_USER_M:
+            message = (
+                'The channel "3gpp" is for users on the ground, and buildings shadow its links. '
+                "For users who fly, set its option line_of_sight = true."
+            )
+        else:
+            return
+        self._has_warned = True
+        warnings.warn(message, SimstnWarning, stacklevel=3)
 
     def _correlation_distances_m(self) -> list[float]:
         """Return one distance for each random number that `_link_state` needs, in its order."""
@@ -167,6 +204,8 @@ class NonTerrestrial:
             return 0.0
         if links.carrier_ghz >= _TROPOSPHERE_FROM_GHZ:
             return _look_up(_TROPOSPHERIC_SCINTILLATION_DB, row)
+        if links.tier != "satellite":  # A platform flies below the ionosphere.
+            return 0.0
 
         fluctuation_db = _IONOSPHERE_FLUCTUATION_AT_4_GHZ_DB * (links.carrier_ghz / 4) ** -1.5
         loss_db = fluctuation_db / math.sqrt(2)

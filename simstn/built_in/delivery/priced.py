@@ -65,6 +65,8 @@ class PricedDelivery:
 
     def plan(self, view: DeliveryView) -> DeliveryPlan:
         """Descend from each start, and return the best plan found."""
+        if len(view.beam_centers_deg) == 0:  # Without satellites, there is nothing to steer.
+            return DeliveryPlan(view.beam_centers_deg, view.solve(view.problem()).beamformers)
         first = _solve_at(view, _first_centres_deg(view), _FIRST_START_EFFORT)
         candidates = [first, _descend(view, first)]
 

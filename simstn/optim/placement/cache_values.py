@@ -39,7 +39,7 @@ class _Sample(NamedTuple):
 
     watts_per_mbps: Floats  # (clusters,) p
     node_aps: Floats  # (options, nodes) a
-    region_users: Ints  # (regions,) how many users of each region asked for the content
+    region_users: Ints  # its users in each region, up to the last region that has any
 
 
 class CacheValues:
@@ -108,14 +108,20 @@ class CacheValues:
         """The last observed slot's rho in W per Mbit/s, capped so that it is finite; at first 0."""
         return self._rho
 
-    def observe(self, problem: SlotProblem, start: Complexes) -> None:
+    def observe(
+        self, problem: SlotProblem, start: Complexes, user_region: Ints | None = None
+    ) -> None:
         """Take samples from one past slot. This solves the slot again, with the native solver.
 
         Args:
             problem: The slot. All slots must have the same users and APs, and finite power limits.
             start: Complex array (groups, antennas) of weights to start from, in sqrt(W), such as
                 the `beamformers` of the slot's plan.
+            user_region: Each user's region in that slot, if users travel. It is numbered as in the
+                constructor, whose regions are the default. It may have further regions.
         """
+        if user_region is not None:
+            self._user_region = user_region
         prices = cluster_prices(problem, start)
         if prices is None:
             return
@@ -125,7 +131,6 @@ class CacheValues:
 
         # A user without a group has the group -1, and so gets the -1 that is appended here.
         user_content = np.append(problem.group_content, -1)[problem.user_group]
-        region_count = self._user_region.max() + 1
         for row, content in enumerate(prices.contents):
             audience = prices.audience[row]
             if audience == 0 or not np.isfinite(prices.watts[row]).any():
@@ -134,7 +139,7 @@ class CacheValues:
             sample = _Sample(
                 watts_per_mbps=prices.watts[row] / problem.rate_mbps[content],
                 node_aps=prices.node_aps[row],
-                region_users=np.bincount(regions, minlength=region_count),
+                region_users=np.bincount(regions),
             )
             self._add_sample(int(_size_class(audience)), sample)
 
@@ -242,7 +247,7 @@ class _SampleTable:
         samples = [sample for of_class in samples_by_class for sample in of_class]
         self._watts_per_mbps = np.array([sample.watts_per_mbps for sample in samples])
         self._node_aps = np.array([sample.node_aps for sample in samples])
-        self._region_users = np.array([sample.region_users for sample in samples])
+        self._samples = samples
         self._class_lengths = np.array([len(of_class) for of_class in samples_by_class])
         self._class_starts = self._class_lengths.cumsum() - self._class_lengths
 
@@ -268,7 +273,10 @@ class _SampleTable:
         Returns:
             (contents, samples).
         """
-        log_weights = np.log(relative_popularity) @ self._region_users.T
+        region_users = np.zeros((len(self._samples), relative_popularity.shape[1]), dtype=np.int64)
+        for row, sample in zip(region_users, self._samples, strict=True):
+            row[: len(sample.region_users)] = sample.region_users
+        log_weights = np.log(relative_popularity) @ region_users.T
         # Subtracting the largest of each class keeps exp from overflowing, and cancels out below.
         largest = np.maximum.reduceat(log_weights, self._class_starts, axis=1)
         weights = np.exp(log_weights - largest.repeat(self._class_lengths, axis=1))

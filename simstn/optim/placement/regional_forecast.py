@@ -34,7 +34,8 @@ class RegionalForecast:
     only if the log-likelihood is then at least 5 higher than with the popularity p everywhere.
 
     Args:
-        region_count: The number of regions. They are numbered from 0.
+        region_count: The number of regions. They are numbered from 0. The number grows if a
+            request comes from a further region.
 
     Example:
         Region 0 asks for item 0 in three requests out of four, and region 1 in one out of four.
@@ -64,6 +65,7 @@ class RegionalForecast:
             regions: Integer array (requests,) with the region that each request comes from.
             items: Integer array (requests,) with the item that each request asks for.
         """
+        self._region_count = max(self._region_count, int(regions.max(initial=-1)) + 1)
         self._requests.extend(zip(regions.tolist(), items.tolist(), strict=True))
 
     def relative_popularity(self, items: Ints, recent_requests: float) -> Floats | None:

@@ -16,7 +16,7 @@ class AreaSection(Section):
         None,
         "The latitude of the centre, positive to the north. By default it is the paper's 41.7642, "
         "or the place where the sites that the scenario gives are densest: those of the base "
-        "stations, or else of the users, or else of a tier.",
+        "stations, or else of the users, or else of a tier that is over 500 km from the paper's.",
         limits=(-90, 90),
         example=41.7642,
     )

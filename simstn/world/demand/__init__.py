@@ -5,4 +5,5 @@
 - `regions`: the region of each user, and each region's own ranking of the items.
 - `replayed`: fits a request log to the scenario.
 - `arrivals`: the requests of each slot, drawn from these models or replayed from the log.
+- `plug_in`: the interface of a demand plug-in, and the requests that come from one.
 """

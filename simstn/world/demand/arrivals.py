@@ -1,12 +1,13 @@
 """Who asks for what, and when.
 
 `build_demand` returns an endless iterator with the new requests of each slot. They are drawn from
-the popularity model, or replayed from a request log. The actor of the users takes one `Arrivals`
-from it at the start of every slot. The audit does the same, to check the requests in a trace.
+the popularity model, or replayed from a request log. `plug_in` makes such an iterator from a
+plug-in. The actor of the users takes one `Arrivals` from it at the start of every slot. The audit
+does the same, to check the requests in a trace.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -49,21 +50,27 @@ class Demand(NamedTuple):
     log_ids: list[LogId]  # empty without a request log
 
 
-def build_demand(scenario: Scenario, user_region: Ints, notes: list[str]) -> Demand:
-    """Return the requests of a run, and add to `notes` how much of a request log is used."""
+def build_demand(
+    scenario: Scenario, user_count: int, regions_in: Callable[[int], Ints], notes: list[str]
+) -> Demand:
+    """Return the requests of a run, and add to `notes` how much of a request log is used.
+
+    `regions_in` is given the number of a slot, and returns each user's region in it.
+    """
     if scenario.requests.file is None:
-        return Demand(_random_arrivals(scenario, user_region), log_ids=[])
-    log = fit_log(scenario, Path(scenario.requests.file), len(user_region), notes)
+        return Demand(_random_arrivals(scenario, user_count, regions_in), log_ids=[])
+    log = fit_log(scenario, Path(scenario.requests.file), user_count, notes)
     return Demand(_replayed_arrivals(log, scenario), log.ids)
 
 
-def _random_arrivals(scenario: Scenario, user_region: Ints) -> Iterator[Arrivals]:
+def _random_arrivals(
+    scenario: Scenario, user_count: int, regions_in: Callable[[int], Ints]
+) -> Iterator[Arrivals]:
     """Yield the requests of each slot, drawn from the popularity model."""
     content = scenario.content
-    user_count = len(user_region)
     is_per_slot = scenario.requests.arrivals == "per-slot"
     popularity = Popularity(content, scenario.seed)
-    regional = RegionalPopularity(scenario, user_region) if content.regional_share else None
+    regional = RegionalPopularity(scenario) if content.regional_share else None
     rng = random_stream(scenario.seed, "requests")
 
     has_joining_segments = is_per_slot and content.has_videos()
@@ -79,6 +86,7 @@ def _random_arrivals(scenario: Scenario, user_region: Ints) -> Iterator[Arrivals
             time_s, user = _poisson_requests(scenario, slot, user_count, rng)
         item = _draw_items(shares, len(user), rng)
         if regional is not None:
+            regional.move_users(regions_in(slot))
             item = regional.apply(user, item)
             shares = regional.overall_shares(shares)
         joining_segment = None

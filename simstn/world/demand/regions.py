@@ -1,6 +1,6 @@
 """The region of each user, and each region's own ranking of the items.
 
-A region is the users who are nearest to one base station. The remote users form one more. With
+A region is the users who are nearest to one station. The remote users form one more. With
 `content.regional_share`, `arrivals` lets that share of the requests follow the region's ranking.
 Cache policies are also told the regions, so that they can learn these rankings.
 """
@@ -8,55 +8,84 @@ Cache policies are also told the regions, so that they can learn these rankings.
 import numpy as np
 
 from simstn.scenario.scenario import Scenario
-from simstn.support.arrays import Floats, Ints, frozen
+from simstn.support.arrays import Bools, Floats, Ints, frozen
 from simstn.world import geometry
-from simstn.world.density import TOWN_KM
 from simstn.world.layout import Layout
+from simstn.world.places.density import TOWN_KM
 from simstn.world.randomness import random_stream
 
 _REMOTE_REGION = -1
 
 
-def regions_of(scenario: Scenario, layout: Layout) -> Ints:
-    """Return each user's region, (users,): its nearest base station at time 0, or -1 if remote.
+class Regions:
+    """Says which region each user is in: the number of its nearest station, or -1 if it is remote.
 
-    Of users who are drawn at random, those of `users.remote` are remote. A user from a file is
-    remote if no base station is within `TOWN_KM`.
+    The regions are fixed on the ground, around the stations' starting places. A user who travels
+    passes from one to another. Any other user keeps the region of its starting place.
+
+    Of users who are drawn at random and do not travel, those of `users.remote` are remote. Any
+    other user is remote if no station is within `TOWN_KM`.
+
+    Attributes:
+        at_start: (users,) the region of each user's starting place.
     """
-    user_count = len(layout.user_starts)
-    if not len(layout.base_stations):
-        return frozen(np.full(user_count, _REMOTE_REGION))
-    user_ecef_m = geometry.ecef_of(layout.user_starts)
-    station_ecef_m = geometry.ecef_of(layout.base_stations)
-    distance_m = geometry.length(user_ecef_m[:, None] - station_ecef_m)  # (users, base stations)
-    if scenario.users.file:
-        is_remote = distance_m.min(axis=1) > 1000 * TOWN_KM
-    else:
-        is_remote = np.arange(user_count) >= scenario.users.town  # The town users come first.
-    return frozen(np.where(is_remote, _REMOTE_REGION, distance_m.argmin(axis=1)))
+
+    def __init__(self, scenario: Scenario, layout: Layout) -> None:
+        self._users = layout.users
+        self._station_ground_m = geometry.ecef_of(layout.station_starts)
+        is_remote = None
+        if not (scenario.users.file or self._users.travels):
+            is_remote = np.arange(len(self._users)) >= scenario.users.town  # These come last.
+        self.at_start = self._regions_of(self._users.starts, is_remote)
+
+    def at(self, time_s: float) -> Ints:
+        """Return each user's region at a time, (users,) and read-only."""
+        if not self._users.travels:
+            return self.at_start
+        return self._regions_of(self._users.normals(time_s))
+
+    def _regions_of(self, normals: Floats, is_remote: Bools | None = None) -> Ints:
+        if not len(self._station_ground_m):
+            return frozen(np.full(len(normals), _REMOTE_REGION))
+        # (users, stations)
+        distance_m = geometry.length(geometry.ecef_of(normals)[:, None] - self._station_ground_m)
+        if is_remote is None:
+            is_remote = distance_m.min(axis=1) > 1000 * TOWN_KM
+        return frozen(np.where(is_remote, _REMOTE_REGION, distance_m.argmin(axis=1)))
 
 
 class RegionalPopularity:
-    """The regions' own rankings of the items.
+    """The regions' own rankings of the items. Call `move_users` before the other methods.
 
     Each region has a fixed random permutation of the items. Where the common ranking has item i,
     the region's ranking has item permutation[i]. So a region's ranking drifts and is shuffled
     together with the common one.
     """
 
-    def __init__(self, scenario: Scenario, user_region: Ints) -> None:
-        regions, user_row, user_counts = np.unique(
-            user_region, return_inverse=True, return_counts=True
-        )
-        permutations = []
-        for region in regions.tolist():
-            rng = random_stream(scenario.seed, f"taste of {region}")
-            permutations.append(rng.permutation(scenario.content.items))
-        self._permutations = np.array(permutations)  # (regions that have users, items)
-        self._user_row = user_row  # (users,) the row of each user's region in that array
-        self._share_of_users = user_counts / user_counts.sum()  # for each row
+    _permutations: Ints  # (regions that have users, items)
+    _user_row: Ints  # (users,) the row of each user's region in that array
+    _share_of_users: Floats  # for each row
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
         self._regional_share = scenario.content.regional_share
         self._rng = random_stream(scenario.seed, "regional requests")
+        self._user_region: Ints = np.zeros(0, dtype=np.int64)
+        self._permutation_of: dict[int, Ints] = {}  # each region that has had a user
+
+    def move_users(self, user_region: Ints) -> None:
+        """Take note of each user's region in the coming slot, (users,)."""
+        if np.array_equal(user_region, self._user_region):
+            return
+        self._user_region = user_region
+        regions, self._user_row, user_counts = np.unique(
+            user_region, return_inverse=True, return_counts=True
+        )
+        for region in set(regions.tolist()) - self._permutation_of.keys():
+            rng = random_stream(self._scenario.seed, f"taste of {region}")
+            self._permutation_of[region] = rng.permutation(self._scenario.content.items)
+        self._permutations = np.array([self._permutation_of[region] for region in regions.tolist()])
+        self._share_of_users = user_counts / user_counts.sum()
 
     def apply(self, user: Ints, common_item: Ints) -> Ints:
         """Return the items that users ask for, given those drawn from the common ranking.

@@ -8,6 +8,7 @@ What a plug-in's author works with:
 How a slot's channels are made:
 
 - `model`: draws each slot's channels, and adds the gains, the rain and the errors of the estimates.
+- `stations`: does that for the stations, tier by tier.
 - `calling`: calls the plug-ins. `answers` checks what they return.
 - `fading`: fast fading, independent in each slot or correlated in time.
 - `dish`: the receive pattern of a terminal that points at one satellite.

@@ -21,8 +21,10 @@ from simstn.files.channel_file import advice_on_decibels
 from simstn.plugins.guards import annotating_errors, as_policy_error
 from simstn.plugins.loader import LoadedPlugIn, is_built_in
 from simstn.scenario.scenario import Scenario
+from simstn.scenario.tiers import BASE_STATION_TIER, SATELLITE_TIER
 from simstn.support.arrays import Complexes, Floats, Ints, memoised
 from simstn.support.errors import InputError, SimstnWarning
+from simstn.world.places.motion import Motion
 from simstn.world.radio import answers
 from simstn.world.radio.fading import ClarkeFading, gaussian
 from simstn.world.radio.links import Links, carrier_wavelength_m
@@ -53,7 +55,7 @@ _NARROWEST_TABULATED_DEG = 0.1
 
 
 class DrawnLinks(NamedTuple):
-    """One slot's links from the satellites, or from the base stations.
+    """One slot's links from the satellites, or from the stations of one tier.
 
     Attributes:
         measured: (users, nodes, antennas) the amplitudes at the slot's start.
@@ -72,16 +74,24 @@ def mean_power(amplitudes: Complexes) -> Floats:
     return (np.abs(amplitudes) ** 2).mean(axis=2)
 
 
+def stream_of_tier(seed: int, name: str, tier: str) -> np.random.Generator:
+    """Return a tier's own random stream, so that adding one tier changes no other's channels."""
+    has_plain_names = tier in (SATELLITE_TIER, BASE_STATION_TIER)
+    return random_stream(seed, name if has_plain_names else f"{name} of tier {tier}")
+
+
 class _RepeatableStreams:
     """A channel's random streams, which can repeat a slot's numbers for a second draw.
 
     Args:
         seed: the scenario's seed.
+        tier: the tier whose channel it is.
         repeatable: whether `repeating` will be used. If not, no time is spent on saving states.
     """
 
-    def __init__(self, seed: int, *, repeatable: bool) -> None:
+    def __init__(self, seed: int, tier: str, *, repeatable: bool) -> None:
         self._seed = seed
+        self._tier = tier
         self._repeatable = repeatable
         self._generators: dict[str, np.random.Generator] = {}
         self._states_at_slot_start: dict[str, Any] = {}  # of the streams used in this slot
@@ -93,7 +103,7 @@ class _RepeatableStreams:
     def get(self, name: str) -> np.random.Generator:
         """Return the generator of the random stream with this name."""
         if name not in self._generators:
-            self._generators[name] = random_stream(self._seed, name)
+            self._generators[name] = stream_of_tier(self._seed, name, self._tier)
         generator = self._generators[name]
         if self._repeatable and name not in self._states_at_slot_start:
             self._states_at_slot_start[name] = generator.bit_generator.state
@@ -120,46 +130,65 @@ class ChannelCaller:
     In each slot, call `links` and then pass the result to `draw`.
 
     Args:
-        scenario: gives the seed, the times, the users' speed and the keys under [radio].
+        scenario: gives the seed, the times and the keys under [radio].
         channel: the plug-in.
+        tier: the tier whose links it draws, which may be that of the satellites.
         antenna_count: the antennas of each node, as the plug-in sees them.
-        fading_stream: the name of the random stream behind `links.fading`.
+        users: the users' positions over time.
+        stations: those of the tier's stations. It is None for the satellites, whose own motion is
+            known in advance and so does not age their channels.
     """
 
     def __init__(
-        self, scenario: Scenario, channel: LoadedPlugIn, antenna_count: int, fading_stream: str
+        self,
+        scenario: Scenario,
+        channel: LoadedPlugIn,
+        tier: str,
+        antenna_count: int,
+        users: Motion,
+        stations: Motion | None = None,
     ) -> None:
         self._scenario = scenario
         self._channel = channel
+        self._tier = tier
         self._antenna_count = antenna_count
-        self._fading_stream = fading_stream
-        self._doppler_hz = scenario.users.speed_m_per_s / carrier_wavelength_m(scenario.radio)
-        self._streams = _RepeatableStreams(scenario.seed, repeatable=scenario.radio.ageing)
+        self._users = users
+        self._stations = stations
+        self._main_stream = "satellite channel" if stations is None else "terrestrial channel"
+        self._fading_stream = "rician" if stations is None else "fading"
+        self._streams = _RepeatableStreams(scenario.seed, tier, repeatable=scenario.radio.ageing)
         self._fading_calls = 0  # how often the plug-in has called `links.fading` in this draw
-        self._fading_processes: list[ClarkeFading] = []  # with ageing, one for each such call
         self._has_warned = False
 
-    def links(self, slot: int, user_ecef_m: Floats, node_ecef_m: Floats, node_ids: Ints) -> Links:
+        # These are used only with ageing. There is one process for each call of `links.fading`.
+        self._fading_processes: list[ClarkeFading] = []
+        self._last_start_s = 0.0
+        self._way_wavelengths: Floats = np.zeros((1, 1))  # of each link, from time 0 until then
+
+    def links(self, slot: int, node_ecef_m: Floats, node_ids: Ints) -> Links:
         """Begin a slot, and return what the plug-in is given in it."""
         self._streams.begin_slot()
-        shape = (len(user_ecef_m), len(node_ecef_m), self._antenna_count)
+        shape = (len(self._users), len(node_ecef_m), self._antenna_count)
         time_s = slot * self._scenario.time.slot_s
+        if self._scenario.radio.ageing:
+            since_last_slot = self._moved_wavelengths(self._last_start_s, time_s)
+            self._way_wavelengths = self._way_wavelengths + since_last_slot
+            self._last_start_s = time_s
         return Links(
             shape=shape,
             slot=slot,
             time_s=time_s,
-            user_ecef_m=user_ecef_m,
+            user_ecef_m=self._users.ecef_m(time_s),
             node_ecef_m=node_ecef_m,
             node_ids=node_ids,
             radio=self._scenario.radio,
-            rng=self._streams.get(self._channel.kind.noun),
+            rng=self._streams.get(self._main_stream),
             stream=self._named_stream,
-            fading=functools.partial(self._fading, shape, time_s),
+            fading=functools.partial(self._fading, shape, self._way_wavelengths),
+            tier=self._tier,
         )
 
-    def draw(
-        self, links: Links, in_view: Any, later_user_ecef_m: Floats | None = None
-    ) -> DrawnLinks:
+    def draw(self, links: Links, in_view: Any) -> DrawnLinks:
         """Draw the links as they are measured, and as they are when transmission starts.
 
         The two differ only with `radio.ageing`. `Channel.draw` explains how.
@@ -167,8 +196,6 @@ class ChannelCaller:
         Args:
             links: what `links` returned for this slot.
             in_view: booleans that broadcast to (users, nodes). The other links are set to 0.
-            later_user_ecef_m: (users, 3) where the users are when transmission starts. It is given
-                for base stations only. For satellites, `model` adds the effect of the motion.
         """
         measured = self._call_draw(links, in_view)
         if callable(getattr(self._channel.instance, "mean_gain", None)):
@@ -182,43 +209,62 @@ class ChannelCaller:
             if advice:
                 self._warn_once(f"gives an amplitude of {advice}")
 
-        ageing = self._scenario.radio.ageing
-        if ageing and self._fading_calls > 0:
-            at_transmission = self._draw_again(links, in_view, later_user_ecef_m)
-            self._warn_if_changed_without_motion(measured, at_transmission)
-        elif ageing and later_user_ecef_m is not None:
-            at_transmission = self._aged_like_rayleigh(measured, mean_gain)
+        if not self._scenario.radio.ageing:
+            return DrawnLinks(measured, measured, mean_gain)
+
+        transmit_s = links.time_s + self._scenario.time.transmit_delay_s
+        moved_wavelengths = self._moved_wavelengths(links.time_s, transmit_s)
+        if self._fading_calls > 0:
+            at_transmission = self._draw_again(links, in_view, transmit_s, moved_wavelengths)
+            if not moved_wavelengths.any():
+                self._warn_if_changed_without_motion(measured, at_transmission)
+        elif self._stations is not None:
+            at_transmission = self._aged_like_rayleigh(measured, mean_gain, moved_wavelengths)
         else:
             at_transmission = measured
         return DrawnLinks(measured, at_transmission, mean_gain)
 
+    def _moved_wavelengths(self, from_s: float, until_s: float) -> Floats:
+        """Return how far the ends of each link move, in a form that broadcasts to (users, nodes).
+
+        If both ends move, their ways add as squares. For short ways, that gives the correlation
+        J0(2 pi x_user) J0(2 pi x_station) of a link between two moving ends.
+        """
+        moved_m = self._users.moved_m(from_s, until_s)[:, None]
+        if self._stations is not None:
+            moved_m = np.hypot(moved_m, self._stations.moved_m(from_s, until_s))
+        return moved_m / carrier_wavelength_m(self._scenario.radio)
+
     def _draw_again(
-        self, links: Links, in_view: Any, later_user_ecef_m: Floats | None
+        self, links: Links, in_view: Any, transmit_s: float, moved_wavelengths: Floats
     ) -> Complexes:
         """Draw the links at the start of transmission, with the first draw's random numbers."""
-        time_s = links.time_s + self._scenario.time.transmit_delay_s
-        later_links = replace(
-            links,
-            time_s=time_s,
-            user_ecef_m=links.user_ecef_m if later_user_ecef_m is None else later_user_ecef_m,
-            fading=functools.partial(self._fading, links.shape, time_s),
-            again=True,
-        )
+        way_wavelengths = self._way_wavelengths + moved_wavelengths
+        fading = functools.partial(self._fading, links.shape, way_wavelengths)
+        later_links = replace(links, time_s=transmit_s, fading=fading, again=True)
+        if self._stations is not None:  # For satellites, `model` adds the effect of the motion.
+            later_links = replace(
+                later_links,
+                user_ecef_m=self._users.ecef_m(transmit_s),
+                node_ecef_m=self._stations.ecef_m(transmit_s),
+            )
         return self._streams.repeating(lambda: self._call_draw(later_links, in_view))
 
-    def _aged_like_rayleigh(self, measured: Complexes, mean_gain: Floats) -> Complexes:
+    def _aged_like_rayleigh(
+        self, measured: Complexes, mean_gain: Floats, moved_wavelengths: Floats
+    ) -> Complexes:
         """Return the links at the start of transmission, for a plug-in that is drawn only once.
 
-        They keep the correlation r that Rayleigh fading has over the delay, by Clarke's model::
+        They keep the correlation r that Rayleigh fading has over the way moved, by Clarke's model::
 
-            sent = r measured + sqrt((1 - r^2) mean_gain) z,  with r = J0(2 pi doppler_hz delay)
+            sent = r measured + sqrt((1 - r^2) mean_gain) z,  with r = J0(2 pi moved_wavelengths)
 
         Here z is a new complex Gaussian number of variance 1.
         """
-        correlation = j0(math.tau * self._doppler_hz * self._scenario.time.transmit_delay_s)
+        correlation = j0(math.tau * moved_wavelengths)
         deviation = np.sqrt((1 - correlation**2) * mean_gain)[..., None]
         innovation = gaussian(self._streams.get("ageing"), measured.shape)
-        return correlation * measured + deviation * innovation
+        return correlation[..., None] * measured + deviation * innovation
 
     def _call_draw(self, links: Links, in_view: Any) -> Complexes:
         self._fading_calls = 0
@@ -240,11 +286,11 @@ class ChannelCaller:
             return check(answer, shape, in_view)
 
     def _named_stream(self, name: str) -> np.random.Generator:
-        """Serve as `links.stream`. The prefix keeps the two channels' streams apart."""
-        full_name = f"{self._channel.kind.noun}: {name}"
+        """Serve as `links.stream`. The prefix keeps the channels' streams apart."""
+        full_name = f"{self._main_stream}: {name}"
         return self._streams.get(_IRREGULAR_STREAM_NAMES.get(full_name, full_name))
 
-    def _fading(self, shape: tuple[int, ...], time_s: float) -> Complexes:
+    def _fading(self, shape: tuple[int, ...], way_wavelengths: Floats) -> Complexes:
         """Serve as `links.fading`.
 
         With ageing, the n-th call within a draw always reads the n-th fading process. So each call
@@ -255,17 +301,15 @@ class ChannelCaller:
             return gaussian(self._streams.get(self._fading_stream), shape)
         if len(self._fading_processes) < self._fading_calls:
             name = f"{self._fading_stream} in time {self._fading_calls}"
-            rng = random_stream(self._scenario.seed, name)
-            self._fading_processes.append(ClarkeFading(rng, shape, self._doppler_hz))
-        return self._fading_processes[self._fading_calls - 1].at(time_s)
+            rng = stream_of_tier(self._scenario.seed, name, self._tier)
+            self._fading_processes.append(ClarkeFading(rng, shape))
+        return self._fading_processes[self._fading_calls - 1].at(way_wavelengths[..., None])
 
     def _warn_if_changed_without_motion(
         self, measured: Complexes, at_transmission: Complexes
     ) -> None:
         """Warn of a plug-in that seems not to expect a second draw."""
-        if self._doppler_hz or np.allclose(
-            at_transmission, measured, rtol=_REPEATED_DRAW_TOLERANCE, atol=0
-        ):
+        if np.allclose(at_transmission, measured, rtol=_REPEATED_DRAW_TOLERANCE, atol=0):
             return
         self._warn_once(
             "changes within a slot, though nobody moves. With radio.ageing it is drawn "

@@ -45,7 +45,7 @@ class Channels:
     A delivery policy finds them in `view.channels`. There they are the channels as the nodes
     reported them, so they may have errors, and they are 0 where nothing was reported.
 
-    The channels from the base stations are fixed. The channel from feed k of beam b to user n
+    The channels from the stations are fixed. The channel from feed k of beam b to user n
     depends on the angle between the user and the beam's axis::
 
         h[n, feed k of beam b] = beam_on_axis[n, b] * pattern(angle) * feed_phases[n, b, k]
@@ -54,8 +54,8 @@ class Channels:
     those of satellite 1, and so on. "Earth-fixed" means Earth-centred, Earth-fixed coordinates.
 
     Attributes:
-        terrestrial: complex (users, antennas of all base stations), the channels from the base
-            stations, station by station.
+        terrestrial: complex (users, antennas of all stations), the channels from the stations
+            of all tiers, station by station.
         on_axis: complex (users, satellites), the channel from one feed if its beam pointed
             straight at the user. It includes the antenna gains.
         satellite_ecef_m: (satellites, 3) the satellites' Earth-fixed positions, in metres. The row
@@ -104,7 +104,7 @@ class Channels:
 
         Returns:
             The read-only matrix h, complex (users, antennas), as in `SlotProblem.channel`. The
-            feeds of all beams come first, and then the antennas of the base stations.
+            feeds of all beams come first, and then the antennas of the stations.
         """
         return _channel_matrix(self, np.asarray(beam_centers_deg, dtype=float))
 

@@ -5,11 +5,13 @@ gradually as it moves. The built-in 3GPP channels use `LargeScaleState` for them
 `simstn.toolkit` offers it to other channel plug-ins.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simstn.scenario.tiers import SATELLITE_TIER
 from simstn.support.arrays import Floats
 from simstn.world import geometry
 from simstn.world.radio.links import Links
@@ -17,6 +19,8 @@ from simstn.world.radio.links import Links
 # A satellite that has not served for longer than this comes back on another pass, and so from
 # another direction. Its old numbers no longer apply.
 _PASS_S = 1200.0
+# The height of the buildings and trees whose shadows the numbers stand for.
+_OBSTACLE_HEIGHT_M = 20.0
 
 
 class _NodeState(NamedTuple):
@@ -25,11 +29,12 @@ class _NodeState(NamedTuple):
     slot: int
     time_s: float
     user_ecef_m: Floats  # (users, 3)
+    node_ecef_m: Floats  # (3,)
     numbers: Floats  # (scales, users)
 
 
 class LargeScaleState:
-    """Standard normal numbers for each link, which change only as the user moves.
+    """Standard normal numbers for each link, which change only as its ends move.
 
     A channel plug-in turns these numbers into shadowing, line of sight or a K factor. When a user
     has moved the distance d, each of its numbers x becomes::
@@ -38,6 +43,9 @@ class LargeScaleState:
 
     Here z is a new standard normal number, and `scale` is the decorrelation distance. So x stays
     standard normal. The numbers of different users, nodes and scales are independent.
+
+    A station that moves by s adds to d, as sqrt(d^2 + s^2). If it flies at a height H above 20 m,
+    s counts only with the factor 20 m / H, since that is how far its ray moves among the buildings.
 
     The numbers belong to a satellite, and not to its serving node, so a handover brings new ones. A
     satellite that has not served for more than 20 minutes also gets new ones.
@@ -86,10 +94,10 @@ class LargeScaleState:
         self._forget_outdated_states(links)
         scale_column_m = np.asarray(scales_m)[:, None]
         numbers_by_node = []
-        for node_id in links.node_ids.tolist():
+        for node, node_id in enumerate(links.node_ids.tolist()):
             state = self._states.get(node_id)
             if state is None or state.slot != links.slot:
-                state = _next_state(state, links, scale_column_m)
+                state = _next_state(state, links, node, scale_column_m)
                 self._states[node_id] = state
             numbers_by_node.append(state.numbers)
         return np.stack(numbers_by_node, axis=-1)
@@ -105,12 +113,19 @@ class LargeScaleState:
                 del self._states[node_id]
 
 
-def _next_state(previous: _NodeState | None, links: Links, scale_column_m: Floats) -> _NodeState:
+def _next_state(
+    previous: _NodeState | None, links: Links, node: int, scale_column_m: Floats
+) -> _NodeState:
     """Draw one node's numbers for this slot, correlated with its previous ones if it has any."""
     user_count = links.shape[0]
     numbers = links.rng.normal(size=(len(scale_column_m), user_count))
+    node_ecef_m = links.node_ecef_m[node]
     if previous is not None:
         moved_m = geometry.length(links.user_ecef_m - previous.user_ecef_m)
+        node_moved_m = math.dist(node_ecef_m, previous.node_ecef_m)
+        if node_moved_m > 0 and links.tier != SATELLITE_TIER:
+            ray_share = _OBSTACLE_HEIGHT_M / max(links.node_height_m[node], _OBSTACLE_HEIGHT_M)
+            moved_m = np.hypot(moved_m, ray_share * node_moved_m)
         correlation = np.exp(-moved_m / scale_column_m)
         numbers = correlation * previous.numbers + np.sqrt(1 - correlation**2) * numbers
-    return _NodeState(links.slot, links.time_s, links.user_ecef_m, numbers)
+    return _NodeState(links.slot, links.time_s, links.user_ecef_m, node_ecef_m, numbers)

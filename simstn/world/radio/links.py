@@ -13,11 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstn.scenario.sections import RadioSection
-from simstn.support.arrays import Complexes, Floats, Ints, frozen
+from simstn.scenario.tiers import SATELLITE_TIER
+from simstn.support.arrays import Bools, Complexes, Floats, Ints, frozen
 from simstn.world import geometry
 
 # A path counts as at least this many wavelengths, so that one of length 0 causes no division by 0.
 _SHORTEST_PATH_WAVELENGTHS = 1e-9
+# For the horizon, an antenna on the ground counts as this high, as a terminal in the hand is.
+_LEAST_ANTENNA_HEIGHT_M = 1.5
 
 
 def carrier_wavelength_m(radio: RadioSection) -> float:
@@ -30,17 +33,18 @@ class Links:
     """The links that a channel plug-in is asked to draw in one slot, with their geometry.
 
     A satellite channel gets the links from all serving satellites to all users. A terrestrial
-    channel gets those from all base stations. So "nodes" below means only that one kind of node.
+    channel gets those from the stations of one tier. So "nodes" below means only that one tier.
     simstn makes this object and passes it to `Channel.draw`.
 
     Attributes:
         shape: (users, nodes, antennas), the shape of what `draw` must return. A satellite counts as
-            one antenna, because simstn adds its beams and feeds afterwards.
+            one antenna, because simstn adds its beams and feeds afterwards. If the stations differ,
+            it is the most antennas that any has, and each keeps the first of them.
         slot: the number of the slot, from 0.
         time_s: the time of the slot's start. If `again` is true, it is the start of transmission.
         user_ecef_m: (users, 3) the users' Earth-centred, Earth-fixed positions, in metres.
         node_ecef_m: (nodes, 3) the nodes' positions, in the same frame.
-        node_ids: (nodes,) the satellites' catalogue numbers, or the base stations' numbers from 0.
+        node_ids: (nodes,) the satellites' catalogue numbers, or the stations' numbers from 0.
             A serving node that has no satellite has the id -1 and an arbitrary position. What is
             drawn for it is not used.
         radio: the scenario's keys under [radio], as attributes, such as `radio.bandwidth_mhz`.
@@ -49,8 +53,9 @@ class Links:
             one whenever it gets the same name. Drawing from one generator never changes another.
         fading: a function. `fading()` returns Rayleigh fading with a mean power of 1, as a complex
             array of `shape`. It is new in each slot. With `radio.ageing`, it is instead correlated
-            in time as the users' speed makes it. Several calls in one draw are independent.
+            in time as the motion makes it. Several calls in one draw are independent.
         again: whether this is the slot's second draw, which is made only with `radio.ageing`.
+        tier: the nodes' tier: "satellite", "base_station", or the NAME of `[tiers.NAME]`.
 
     Example:
         A channel that shows what it is given, in a run of 12 users and 4 base stations:
@@ -77,6 +82,7 @@ class Links:
     stream: Callable[[str], np.random.Generator] = field(repr=False)
     fading: Callable[[], Complexes] = field(repr=False)
     again: bool = False
+    tier: str = ""
 
     @property
     def carrier_ghz(self) -> float:
@@ -91,7 +97,7 @@ class Links:
     @property
     def user_positions_deg(self) -> Floats:
         """The latitude and longitude of each user, (users, 2) in degrees."""
-        return frozen(geometry.degrees_of(geometry.normal_at(self.user_ecef_m)))
+        return frozen(geometry.degrees_of(geometry.normal_below(self.user_ecef_m)))
 
     @property
     def node_positions_deg(self) -> Floats:
@@ -99,13 +105,64 @@ class Links:
 
         For a satellite, this is where the line from it to the Earth's centre meets the ground.
         """
-        return frozen(geometry.degrees_of(geometry.normal_at(self.node_ecef_m)))
+        normal_of = geometry.normal_at if self.tier == SATELLITE_TIER else geometry.normal_below
+        return frozen(geometry.degrees_of(normal_of(self.node_ecef_m)))
+
+    @cached_property
+    def user_height_m(self) -> Floats:
+        """The height of each user above the ground, (users,). It is 0 unless its motion has one."""
+        return frozen(geometry.height_m(self.user_ecef_m))
+
+    @cached_property
+    def node_height_m(self) -> Floats:
+        """The height of each node above the ground, (nodes,) in metres."""
+        return frozen(geometry.height_m(self.node_ecef_m))
+
+    @cached_property
+    def ground_distance_m(self) -> Floats:
+        """The distance between the places below the two ends of each link, (users, nodes)."""
+        if not (self.user_height_m.any() or self.node_height_m.any()):
+            return self.distance_m
+        below_users_m = geometry.ecef_of(geometry.normal_below(self.user_ecef_m))
+        below_nodes_m = geometry.ecef_of(geometry.normal_below(self.node_ecef_m))
+        return frozen(geometry.length(below_users_m[:, None] - below_nodes_m))
+
+    @cached_property
+    def within_horizon(self) -> Bools:
+        """Whether the line of each link passes above the smooth Earth, bool (users, nodes).
+
+        An end that is on the ground counts as 1.5 m high. From the height h, the horizon of a
+        sphere of radius R is sqrt(2 R h + h^2) away. The link is clear if it is no longer than
+        those two distances together.
+        """
+
+        def to_horizon_m(height_m: Floats) -> Floats:
+            height_m = np.maximum(height_m, _LEAST_ANTENNA_HEIGHT_M)
+            return np.sqrt(height_m * (2 * geometry.MEAN_EARTH_RADIUS_M + height_m))
+
+        longest_m = to_horizon_m(self.user_height_m)[:, None] + to_horizon_m(self.node_height_m)
+        return frozen(self.distance_m <= longest_m)
+
+    @cached_property
+    def array_response(self) -> Complexes:
+        """The phase factor of each antenna on the direct path, complex (users, nodes, antennas).
+
+        A node's antennas form a horizontal square grid, half a wavelength apart. For an antenna at
+        r from the middle, in wavelengths, and a user in the direction u, it is exp(j 2 pi r . u).
+        """
+        to_users_m = self.user_ecef_m[:, None] - self.node_ecef_m
+        shortest_m = _SHORTEST_PATH_WAVELENGTHS * self.wavelength_m
+        directions = to_users_m / np.maximum(self.distance_m, shortest_m)[..., None]
+        grid_axes = geometry.east_north(self.node_positions_deg)  # (nodes, 2, 3)
+        direction_cosines = np.einsum("uni,nki->unk", directions, grid_axes)
+        antenna_places = geometry.square_grid(self.shape[2]) / 2
+        return frozen(np.exp(2j * np.pi * direction_cosines @ antenna_places.T))
 
     @cached_property
     def distance_m(self) -> Floats:
-        """The length of each link in a straight line, (users, nodes) in metres.
+        """The length of each link in a straight line (the slant range), (users, nodes) in metres.
 
-        Users and base stations both stand at height 0. A model that needs heights must add them.
+        It includes the heights. Those are 0 by default, also for base stations.
         """
         return geometry.slant_paths(self.user_ecef_m, self.node_ecef_m).distance_m
 
@@ -129,13 +186,14 @@ class Links:
 
 
 class Channel(Protocol):
-    """A channel plug-in: a model of the links from the satellites, or from the base stations.
+    """A channel plug-in: a model of the links from the satellites, or from a tier of stations.
 
     Write any class with a method `draw`; it need not inherit from this one. Give the class or an
     object of it to `simstn.run` as `satellite_channel=` or `terrestrial_channel=`, or name it in
     the scenario's `radio.satellite_channel` or `radio.terrestrial_channel`. The keys
     `radio.satellite_channel_options` and `radio.terrestrial_channel_options` hold the arguments for
-    the class.
+    the class. A tier may name a channel of its own, in `channel` with `channel_options`. Each tier
+    has its own object, or its own copy of one.
 
     The class may also have a method `mean_gain(links)`. It returns the power gain of each link
     without the fast fading, as (users, nodes). That is a ratio of powers, not dB, and it leaves out
@@ -187,8 +245,9 @@ class Channel(Protocol):
         - If `draw` calls `links.fading()`, it is called a second time in each slot. `links.again`
           is then true, `links.time_s` is the start of transmission, and the generators repeat the
           numbers of the first call. Leave your state unchanged in that call.
-        - In the second call, a terrestrial channel also gets the users' later positions. For a
-          satellite channel, simstn itself adds the phase that the users' motion causes.
+        - In the second call, a terrestrial channel also gets the later positions of the users
+          and the stations. For a satellite channel, simstn itself adds the phase that the users'
+          motion causes.
         - A terrestrial channel that does not call `links.fading()` is drawn only once. simstn then
           lets it decorrelate as Rayleigh fading would.
 

@@ -6,32 +6,40 @@ The channel plug-ins give only the propagation. `ChannelModel` adds all that lie
 - what changes between measurement and transmission: the users' motion, and errors of phase;
 - the errors of the nodes' estimates.
 
+The module `stations` does that for the stations, and this one for the satellites.
+
 The air interface calls `draw` once in each slot. It gives the estimates to the nodes, and scores
 the slot on the true channels. The audit draws the channels again, to check those in a trace.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-from simstn.files.channel_file import ChannelFile
 from simstn.plugins.loader import LoadedPlugIn
+from simstn.scenario.kinds import kinds_of
 from simstn.scenario.scenario import Scenario
+from simstn.scenario.tiers import SATELLITE_TIER
 from simstn.support.arrays import Bools, Complexes, Floats, Ints, frozen
 from simstn.world import geometry
-from simstn.world.network import from_db
-from simstn.world.radio.calling import ChannelCaller, DrawnLinks, mean_power, pattern_of
+from simstn.world.decibels import from_db
+from simstn.world.places.motion import Motion
+from simstn.world.radio.calling import ChannelCaller, DrawnLinks, pattern_of
 from simstn.world.radio.channels import BeamLayout, Channels
 from simstn.world.radio.dish import Dish
 from simstn.world.radio.fading import gaussian
 from simstn.world.radio.links import Links
+from simstn.world.radio.stations import StationChannels
 from simstn.world.randomness import random_stream
 
-RADIO_KINDS = ("satellite_channel", "terrestrial_channel", "antenna")
-"""The kinds of plug-in that a `ChannelModel` needs."""
+_RADIO_GROUPS = ("satellite_channel", "terrestrial_channel", "antenna")
+
+
+def radio_kinds(scenario: Scenario) -> list[str]:
+    """Return the kinds of plug-in that a `ChannelModel` of this scenario may need."""
+    return [kind.name for kind in kinds_of(scenario).values() if kind.group in _RADIO_GROUPS]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +50,7 @@ class ChannelDraw:
         true: the channels at the start of transmission, on which the slot is scored.
         estimated: the channels as the nodes measured them at the slot's start.
         mean_gain: (users, nodes) the power gain without the fast fading. It is summed over the
-            antennas of a base station, or over the feeds of one beam that points at the user.
+            antennas of a station, or over the feeds of one beam that points at the user.
     """
 
     true: Channels
@@ -57,10 +65,10 @@ class ChannelModel:
     the policies do, so all policies meet the same channels.
 
     Args:
-        scenario: the scenario.
-        plug_ins: the loaded plug-ins, with those of `RADIO_KINDS` among them.
-        base_stations: (base stations, 3) their normals.
-        users_at: returns the users' Earth-fixed positions, (users, 3) in metres, at a time.
+        scenario: the scenario, with the tiers' counts and columns filled in.
+        plug_ins: the loaded plug-ins, with those of `radio_kinds` among them.
+        users: the users' positions over time.
+        stations: those of each tier's stations, by the tier's name.
 
     Attributes:
         beam_layout: the beams and feeds of each satellite.
@@ -70,14 +78,12 @@ class ChannelModel:
         self,
         scenario: Scenario,
         plug_ins: Mapping[str, LoadedPlugIn],
-        base_stations: Floats,
-        users_at: Callable[[float], Floats],
+        users: Motion,
+        stations: Mapping[str, Motion],
     ) -> None:
         self._scenario = scenario
         self._radio = scenario.radio
-        self._users_at = users_at
-        self._station_ecef_m = frozen(geometry.ecef_of(base_stations))
-        self._station_antennas = scenario.base_stations.antennas
+        self._users = users
         self._dish = Dish(scenario.users)
         self.beam_layout = BeamLayout(
             per_satellite=scenario.satellite.beams,
@@ -86,24 +92,13 @@ class ChannelModel:
             pattern=pattern_of(plug_ins["antenna"]),
         )
 
-        self._satellite_channel = ChannelCaller(
-            scenario, plug_ins["satellite_channel"], antenna_count=1, fading_stream="rician"
-        )
-        self._terrestrial_channel = ChannelCaller(
-            scenario,
-            plug_ins["terrestrial_channel"],
-            antenna_count=self._station_antennas,
-            fading_stream="fading",
-        )
-        self._terrestrial_shape = (len(users_at(0.0)), len(base_stations), self._station_antennas)
-        self._terrestrial_file = None
-        if self._radio.terrestrial_file:
-            path = Path(self._radio.terrestrial_file)
-            self._terrestrial_file = ChannelFile(path, scenario.time.slots, self._terrestrial_shape)
-
         self._rain_rng = random_stream(scenario.seed, "rain")
         self._estimate_rng = random_stream(scenario.seed, "estimates")
         self._phase_error_rng = random_stream(scenario.seed, "phase errors")
+        self._satellite_channel = ChannelCaller(
+            scenario, plug_ins["satellite_channel"], SATELLITE_TIER, antenna_count=1, users=users
+        )
+        self._stations = StationChannels(scenario, plug_ins, users, stations, self._estimate_rng)
 
     def draw(
         self, slot: int, satellite_ecef_m: Floats, satellite_ids: Ints, working: Bools | None = None
@@ -119,14 +114,12 @@ class ChannelModel:
         """
         if working is None:
             working = np.ones(len(satellite_ids), dtype=bool)
-        user_ecef_m = self._users_at(slot * self._scenario.time.slot_s)
-        satellite_links = self._satellite_links(slot, user_ecef_m, satellite_ecef_m, satellite_ids)
-        from_stations = self._draw_from_stations(slot, user_ecef_m)
-        from_satellites = self._draw_from_satellites(satellite_links, working)
+        user_ecef_m = self._users.ecef_m(slot * self._scenario.time.slot_s)
+        from_stations = self._stations.draw(slot)
 
         def as_channels(terrestrial: Complexes, on_axis: Complexes) -> Channels:
             return Channels(
-                terrestrial=terrestrial.reshape(len(user_ecef_m), -1),
+                terrestrial=terrestrial,
                 on_axis=on_axis[..., 0],
                 satellite_ecef_m=satellite_ecef_m,
                 user_ecef_m=user_ecef_m,
@@ -134,18 +127,23 @@ class ChannelModel:
                 slot=slot,
             )
 
-        true = as_channels(from_stations.at_transmission, from_satellites.at_transmission)
-        estimated = as_channels(from_stations.measured, from_satellites.measured)
+        if len(satellite_ids) == 0:
+            no_links = np.zeros((len(user_ecef_m), 0, 1), dtype=complex)
+            true = as_channels(from_stations.true, no_links)
+            estimated = as_channels(from_stations.estimated, no_links)
+            return ChannelDraw(true, estimated, from_stations.mean_gain)
+
+        links = self._satellite_links(slot, user_ecef_m, satellite_ecef_m, satellite_ids)
+        from_satellites = self._draw_from_satellites(links, working)
+        true = as_channels(from_stations.true, from_satellites.at_transmission)
+        estimated = as_channels(from_stations.estimated, from_satellites.measured)
         if self._radio.estimate_error_db is not None:
             error = math.sqrt(from_db(self._radio.estimate_error_db))
-            estimated = self._with_station_errors(estimated, error, from_stations.mean_gain)
-            estimated = self._with_satellite_errors(
-                estimated, error, from_satellites.mean_gain, satellite_links
-            )
+            estimated = self._with_errors(estimated, error, from_satellites.mean_gain, links)
 
         beam_gain = from_satellites.mean_gain * self.beam_layout.feeds
-        station_gain = from_stations.mean_gain * self._station_antennas
-        return ChannelDraw(true, estimated, np.concatenate([beam_gain, station_gain], axis=1))
+        mean_gain = np.concatenate([beam_gain, from_stations.mean_gain], axis=1)
+        return ChannelDraw(true, estimated, mean_gain)
 
     def _satellite_links(
         self, slot: int, user_ecef_m: Floats, satellite_ecef_m: Floats, satellite_ids: Ints
@@ -155,30 +153,7 @@ class ChannelModel:
         # the first user, and its links are set to 0 afterwards.
         placeholder_m = 2 * user_ecef_m[0]
         node_ecef_m = np.where(np.isnan(satellite_ecef_m), placeholder_m, satellite_ecef_m)
-        return self._satellite_channel.links(
-            slot, user_ecef_m, frozen(node_ecef_m), frozen(satellite_ids)
-        )
-
-    def _draw_from_stations(self, slot: int, user_ecef_m: Floats) -> DrawnLinks:
-        """Return the links from the base stations, with their antenna gain."""
-        if self._terrestrial_file is not None:
-            channel = self._terrestrial_file.at(slot)  # A file's values include all gains.
-            return DrawnLinks(channel, channel, mean_power(channel))
-        station_count = len(self._station_ecef_m)
-        if station_count == 0:
-            channel = np.zeros(self._terrestrial_shape, dtype=complex)
-            return DrawnLinks(channel, channel, mean_power(channel))
-
-        links = self._terrestrial_channel.links(
-            slot, user_ecef_m, self._station_ecef_m, np.arange(station_count)
-        )
-        later_user_ecef_m = self._users_at_transmission(links) if self._radio.ageing else None
-        drawn = self._terrestrial_channel.draw(links, np.True_, later_user_ecef_m)  # All are heard.
-        gain = from_db(self._scenario.base_stations.gain_dbi)
-        scale = gain**0.5
-        return DrawnLinks(
-            drawn.measured * scale, drawn.at_transmission * scale, drawn.mean_gain * gain
-        )
+        return self._satellite_channel.links(slot, frozen(node_ecef_m), frozen(satellite_ids))
 
     def _draw_from_satellites(self, links: Links, working: Bools) -> DrawnLinks:
         """Return the links from the satellites, as if a beam pointed straight at each user."""
@@ -219,33 +194,24 @@ class ChannelModel:
         The result is (users, satellites, 1). A satellite moves too, but its motion is known, so we
         assume that its Doppler shift is predicted and removed.
         """
-        later_user_ecef_m = self._users_at_transmission(links)
+        later_user_ecef_m = self._users.ecef_m(links.time_s + self._scenario.time.transmit_delay_s)
         later_distance_m = geometry.length(links.node_ecef_m - later_user_ecef_m[:, None])
         extra_path_m = later_distance_m - links.distance_m
         return np.exp(-2j * np.pi * extra_path_m / links.wavelength_m)[..., None]
 
-    def _users_at_transmission(self, links: Links) -> Floats:
-        return self._users_at(links.time_s + self._scenario.time.transmit_delay_s)
-
-    def _with_station_errors(self, measured: Channels, error: float, mean_gain: Floats) -> Channels:
-        """Add an independent error to the estimate of each base station antenna.
-
-        Args:
-            measured: the channels without this error.
-            error: the standard deviation of the error, as a fraction of sqrt(mean_gain).
-            mean_gain: (users, base stations) the power gain of one antenna.
-        """
-        deviation = error * np.sqrt(mean_gain).repeat(self._station_antennas, axis=1)
-        errors = deviation * gaussian(self._estimate_rng, deviation.shape)
-        return replace(measured, terrestrial=measured.terrestrial + errors)
-
-    def _with_satellite_errors(
+    def _with_errors(
         self, measured: Channels, error: float, mean_gain: Floats, links: Links
     ) -> Channels:
         """Add an independent error to each coefficient that the satellites estimate.
 
         Feeds in one spot share one coefficient, and so they share its error. Spaced feeds each have
-        their own. The arguments are as for `_with_station_errors`, but of the satellites.
+        their own.
+
+        Args:
+            measured: the channels without this error.
+            error: the standard deviation of the error, as a fraction of sqrt(mean_gain).
+            mean_gain: (users, satellites) the power gain of one feed.
+            links: the links from the satellites.
         """
         # The error turns with the phase of the path. That does not change its distribution.
         path_phase = np.exp(1j * np.angle(links.free_space))

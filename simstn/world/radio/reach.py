@@ -18,7 +18,7 @@ class Reach(NamedTuple):
 
     Attributes:
         out_of_reach: (users,) true where all working nodes together could not meet the target.
-        lacks_satellite: (users,) true where no satellite works, and the base stations could not
+        lacks_satellite: (users,) true where no satellite works, and the stations could not
             meet the target even if all of them worked.
     """
 

@@ -2,13 +2,15 @@
 // the elements of trace.html: a map of the region, a close-up of the town, and a table of costs.
 //
 // map_data.py makes the data. A point is [east, north] in km from the area's centre, or null if
-// there is none. APs are numbered with the beams first and the base stations after them.
+// there is none. APs are numbered with the beams first and the stations after them.
 //
 //   data.frames     the frames, in order of time
 //   data.first      the index of the frame to show at the start
 //   data.stride     the number of slots from one frame to the next
 //   data.slot_s     the length of a slot, in s
-//   data.stations   the point of each base station
+//   data.stations   the point of each station in the first slot
+//   data.station_tiers  the name of each station's tier
+//   data.ap_names   the name of each AP, such as "beam 0" or "base station 2"
 //   data.gateways   the point of each gateway
 //   data.users      the point of each user in the first slot
 //   data.town       [east, north, half-width] of the close-up, in km
@@ -21,10 +23,11 @@
 //   frame.centres     for each beam, the point that it aims at
 //   frame.footprints  for each beam, the points of its 3 dB contour
 //   frame.users       for each user, its point; or null if users do not move
+//   frame.stations    for each station, its point; or null if stations do not move
 //   frame.requests    for each user, the content that it asked for, or -1
 //   frame.outcomes    for each user, a code of simstn.Outcome
 //   frame.serving     for each user, the APs that give it a notable part of its signal
-//   frame.groups      the rows of the table: [content, users, APs, power, backhaul, cost]
+//   frame.groups      the rows of the table: [content, users, APs, consumed power, backhaul, cost]
 "use strict";
 (() => {
   const MAP_SIZE = 500; // The width and height of each map's viewBox in trace.html.
@@ -54,6 +57,8 @@
     stationUser: { d: "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0 -9 0", fill: BLUE },
     // A triangle.
     station: { d: "M0 -8L7 5H-7z" },
+    // A hollow triangle that points down.
+    furtherStation: { d: "M0 8L7 -5H-7z", fill: "#fff", "fill-opacity": 0.5, stroke: "#000" },
     // A diamond.
     gateway: { d: "M0 -10L10 0L0 10L-10 0z", fill: "none", stroke: GREY },
     // A plus sign.
@@ -136,9 +141,10 @@
 
   // Returns [east, north, half-width] of a square that holds all frames, so the map stays still.
   function regionSquare() {
-    const points = [...data.users, ...data.stations];
+    const points = [];
     for (const frame of data.frames) {
       points.push(...frame.satellites, ...frame.footprints.flat());
+      points.push(...userPoints(frame), ...stationPoints(frame));
     }
     let west = Infinity;
     let east = -Infinity;
@@ -158,6 +164,10 @@
     return frame.users ?? data.users;
   }
 
+  function stationPoints(frame) {
+    return frame.stations ?? data.stations;
+  }
+
   function requestCount(frame) {
     return frame.requests.filter((content) => content >= 0).length;
   }
@@ -170,7 +180,7 @@
   }
 
   function apName(ap) {
-    return isBeam(ap) ? `beam ${ap}` : `base station ${ap - beamCount}`;
+    return data.ap_names[ap];
   }
 
   // Returns such as "User 3: content 5, served by beam 0".
@@ -184,8 +194,10 @@
   }
 
   function drawStationsAndUsers(map, frame, { labelRequests }) {
-    for (const [station, point] of data.stations.entries()) {
-      map.drawMarker(point, MARKERS.station, `Base station ${station}`);
+    for (const [station, point] of stationPoints(frame).entries()) {
+      const isBaseStation = data.station_tiers[station] === "base_station";
+      const marker = isBaseStation ? MARKERS.station : MARKERS.furtherStation;
+      map.drawMarker(point, marker, apName(beamCount + station));
     }
     for (const [user, point] of userPoints(frame).entries()) {
       map.drawMarker(point, userMarker(frame, user), userTooltip(frame, user));
@@ -244,7 +256,7 @@
     const map = new MapView(byId("town"), data.town);
     for (const [user, point] of userPoints(frame).entries()) {
       for (const ap of frame.serving[user].filter(isStation)) {
-        map.drawLine([data.stations[ap - beamCount], point], STATION_LINK);
+        map.drawLine([stationPoints(frame)[ap - beamCount], point], STATION_LINK);
       }
     }
     drawStationsAndUsers(map, frame, { labelRequests: requestCount(frame) <= MAX_LABELLED_USERS });
@@ -252,14 +264,15 @@
 
   // Returns such as "beam 0; base stations 1, 2".
   function clusterInWords(aps) {
-    const numbersByKind = {
-      beam: aps.filter(isBeam),
-      "base station": aps.filter(isStation).map((ap) => ap - beamCount),
-    };
+    const numbersByKind = new Map();
+    for (const ap of aps) {
+      const [, kind, number] = apName(ap).match(/(.*) (\d+)/);
+      numbersByKind.set(kind, [...(numbersByKind.get(kind) ?? []), number]);
+    }
     const parts = [];
-    for (const [kind, numbers] of Object.entries(numbersByKind)) {
-      if (numbers.length === 0) continue;
-      const noun = numbers.length === 1 ? kind : `${kind}s`;
+    for (const [kind, numbers] of numbersByKind) {
+      const hasPlural = kind === "beam" || kind === "base station"; // A tier's name stays as it is.
+      const noun = hasPlural && numbers.length > 1 ? `${kind}s` : kind;
       parts.push(`${noun} ${numbers.join(", ")}`);
     }
     return parts.join("; ");
@@ -285,7 +298,8 @@
     const timeS = Number((frame.slot * data.slot_s).toFixed(3));
     const servedCount = frame.outcomes.filter((outcome) => outcome === SERVED).length;
     const service = `${servedCount} of ${requestCount(frame)} served`;
-    const sky = frame.ids.some((id) => id >= 0) ? "" : " No satellite is in view.";
+    const lacksSatellite = frame.ids.length > 0 && frame.ids.every((id) => id < 0);
+    const sky = lacksSatellite ? " No satellite is in view." : "";
     return `Slot ${frame.slot}, at ${timeS} s: ${service}, at a cost of ${frame.cost}.${sky}`;
   }
 

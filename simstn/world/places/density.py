@@ -1,6 +1,6 @@
 """Find the densest place among the sites of a file.
 
-`layout` centres the area there if the scenario gives no centre. The mean of the sites would not
+`centre` centres the area there if the scenario gives no centre. The mean of the sites would not
 do: for a file that covers a whole country, it may lie far from every site.
 
 Sites are normals (see `geometry`). Over a few kilometres, the straight distance between two
