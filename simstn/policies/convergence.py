@@ -12,8 +12,8 @@ def is_clearly_better(new: Score, old: Score) -> bool:
     """Say whether a new solution of a slot beats an old one by enough to try another round.
 
     The number of users served decides first. If that is the same, the cost must have fallen by
-    more than 0.1%. If the cost is exactly the same too, the power must have fallen by more than
-    0.1%. The last case is common when rho is infinite, as the cost is then the backhaul alone.
+    more than 0.1%. If the cost is exactly the same too, the consumed power must have fallen by more
+    than 0.1%. The last case is common when rho is infinite, as the cost is then the backhaul alone.
 
     Broken limits are not compared, since a solver's solution never has any.
 
@@ -42,5 +42,5 @@ def is_clearly_better(new: Score, old: Score) -> bool:
     if new_served_count != old_served_count:
         return bool(new_served_count > old_served_count)
     if new.cost == old.cost:
-        return new.power_w < old.power_w * (1 - _MIN_RELATIVE_SAVING)
+        return new.consumed_w < old.consumed_w * (1 - _MIN_RELATIVE_SAVING)
     return new.cost < old.cost * (1 - _MIN_RELATIVE_SAVING)

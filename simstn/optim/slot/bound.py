@@ -27,7 +27,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstn.optim.slot.reduction import ReducedProblem, reduce_problem
+from simstn.optim.slot.reduction import ReducedProblem, full_power_amplitude, reduce_problem
 from simstn.support.arrays import Bools, Complexes, Floats
 from simstn.support.errors import InputError, SolverError
 from simstn.world.slot import SlotProblem
@@ -37,6 +37,9 @@ from simstn.world.slot import SlotProblem
 _CAP_OVER_POWER_LIMIT = 2
 # The second cap is for slots without power limits. It is a multiple of the objective's unit.
 _CAP_OVER_UNIT = 1e9
+
+# A target is out of reach only if it is missed by this share, well above the scoring's tolerance.
+_REACH_MARGIN = 1e-4
 
 
 class _DualProgram(NamedTuple):
@@ -52,7 +55,11 @@ class _DualProgram(NamedTuple):
 
 
 def power_lower_bound(
-    problem: SlotProblem, clusters: ArrayLike | None = None, *, users: ArrayLike | None = None
+    problem: SlotProblem,
+    clusters: ArrayLike | None = None,
+    *,
+    users: ArrayLike | None = None,
+    consumed: bool = False,
 ) -> float:
     """Compute a lower bound on the power that is needed to serve a slot's users.
 
@@ -68,12 +75,18 @@ def power_lower_bound(
     The bound is exact for unicast, and usually close for multicast. It comes from a feasible point
     of the dual problem, so it holds whatever the solver's tolerance. Backhaul plays no part.
 
+    If the APs have circuit power or lossy amplifiers, the solver minimises `consumed_w`, and may
+    raise `power_w` to do so. Compare `consumed_w` with the bound for `consumed=True`. That divides
+    each AP's power by its efficiency, and adds the circuit power that no solution can avoid. It is
+    loose if there is much choice of which APs to switch off.
+
     Args:
         problem: The slot.
         clusters: Boolean array (groups, APs) of the APs that may send to each group, such as
             `solution.clusters`. By default, all may.
         users: Boolean array (users,) of the users who must be served, such as `solution.served`.
             By default, these are all users who have a group.
+        consumed: Whether to bound the consumed power, and not the transmit power.
 
     Returns:
         The bound in W. It is infinite if the relaxation proves that these users cannot all be
@@ -97,10 +110,15 @@ def power_lower_bound(
         0.8
         >>> simstn.power_lower_bound(problem, clusters=[[True, False]])  # AP 0 would need 4 W.
         inf
+        >>> lossy = problem.updated(ap_amplifier_efficiency=[0.5, 0.5], ap_circuit_power_w=[1, 2])
+        >>> round(simstn.power_lower_bound(lossy, consumed=True), 3)  # AP 1 must be on.
+        3.6
     """
     may_send = _checked_clusters(problem, clusters)
     if users is not None:
         problem = _with_only(problem, users)
+    if not consumed:
+        problem = problem.updated(ap_amplifier_efficiency=None, ap_circuit_power_w=None)
     # With every content cached, no backhaul limit keeps an AP from sending.
     reduced = reduce_problem(problem.updated(cached=np.ones_like(problem.cached)), may_send)
     if len(reduced.users) < (problem.user_group >= 0).sum():
@@ -116,7 +134,25 @@ def power_lower_bound(
     program = _build_dual(reduced, in_cluster, gain)
     total_limit_w = reduced.ap_power_w.sum()
     bound_w = _proven_bound(program, _solve_dual(program, total_limit_w))
-    return math.inf if bound_w > total_limit_w else bound_w
+    return math.inf if bound_w > total_limit_w else bound_w + _unavoidable_circuit_w(reduced)
+
+
+def _unavoidable_circuit_w(problem: ReducedProblem) -> float:
+    """Return a circuit power that every solution which serves all users must consume.
+
+    An AP is essential if the others could not bring some user to its target, even at full power. A
+    user who hears no essential AP needs one more AP, which is at best the cheapest that it hears.
+    """
+    circuit_w = problem.ap_circuit_power_w
+    if not circuit_w.any():
+        return 0.0
+    amplitude = full_power_amplitude(problem.gain, problem.ap_power_w)  # (users, APs)
+    from_others = amplitude @ ~np.eye(len(circuit_w), dtype=bool)
+    is_essential = (from_others**2 < problem.target[:, None] * (1 - _REACH_MARGIN)).any(axis=0)
+
+    further_w = np.where(is_essential, 0.0, circuit_w)
+    cheapest_heard_w = np.where(amplitude > 0, further_w, np.inf).min(axis=1)
+    return float(circuit_w @ is_essential + cheapest_heard_w.max())
 
 
 def _checked_clusters(problem: SlotProblem, clusters: ArrayLike | None) -> Bools:
@@ -147,7 +183,8 @@ def _build_dual(problem: ReducedProblem, in_cluster: Bools, gain: Floats) -> _Du
         gain: (users,) |h_n|^2 on the cluster of the user's own group.
     """
     limits_w = np.concatenate([problem.ap_power_w, problem.node_power_w])
-    limit_dimensions = np.vstack([problem.ap_dimensions, problem.node_aps @ problem.ap_dimensions])
+    node_dimensions = problem.node_limit_matrix @ problem.ap_dimensions
+    limit_dimensions = np.vstack([problem.ap_dimensions, node_dimensions])
     is_finite = np.isfinite(limits_w)
     limits_w = limits_w[is_finite]
     limit_dimensions = limit_dimensions[is_finite]
@@ -193,7 +230,7 @@ def _matrix_terms(
     group: int,
     dimensions: Bools,
     whitened_gain: Floats,
-    limit_dimensions: Bools,
+    limit_dimensions: Floats,
 ) -> Floats:
     """Return the matrix that each variable multiplies in M_g, as (variables, size, size).
 

@@ -15,6 +15,9 @@ The first constraint holds for each user n, whose group is g. Its left side is t
 signal power at z_n, the signal that the user received in the last solution. The programs are solved
 in turn until the cost settles, which is successive convex approximation (SCA).
 
+An AP with the circuit power C_a gets one more binary o_a, which says whether it is on. The cost
+then includes o_a C_a, and the AP's power is at most o_a P_a.
+
 Unlike in the paper, eta is not a variable, and e exists only for contents that are not cached.
 docs/explanation/solver.md gives the reasons for Gurobi's settings.
 """
@@ -139,7 +142,7 @@ class _Sca:
             weights: The weights at which the first tangents are taken.
             pairs: Boolean array (contents, APs) of the pairs that may be sent.
             choose_clusters: Whether to choose among those pairs, with binary variables. Otherwise
-                the programs ignore the backhaul, and minimise only the power.
+                the programs ignore the backhaul and the circuits, and minimise only the power.
         """
         last_cost = math.inf
         with_slack = False
@@ -174,8 +177,10 @@ class _Sca:
         problem = self._problem
         if choose_clusters:
             optional_pairs = pairs & (problem.charge_mbps > 0)
+            optional_aps = pairs.any(axis=0) & (problem.ap_circuit_power_w > 0)
         else:
             optional_pairs = np.zeros_like(pairs)
+            optional_aps = np.zeros(len(problem.ap_node), dtype=bool)
 
         with self._gurobipy.Model(env=self._environment) as model:
             program = _Program(model, problem, last_weights, pairs)
@@ -185,12 +190,13 @@ class _Sca:
                 model.addConstr(program.sinr_shortfall(user) <= allowance)  # Equation 32
             program.add_power_limits()
             e = program.add_cluster_choice(optional_pairs)
+            is_on = program.add_ap_choice(optional_aps)
 
             rho = problem.finite_rho
-            power_w = program.x @ program.x
+            power_w = program.x @ program.x + problem.ap_circuit_power_w[optional_aps] @ is_on
             backhaul_cost = rho * problem.billed_mbps[optional_pairs] @ e
             greatest_cost = (
-                problem.power_ceiling_w + rho * problem.charge_mbps[optional_pairs].sum()
+                problem.consumed_ceiling_w + rho * problem.charge_mbps[optional_pairs].sum()
             )
             penalty = _SLACK_PENALTY * greatest_cost * slack.sum()
             model.setObjective(power_w + backhaul_cost + penalty)  # Equation 33a
@@ -199,6 +205,7 @@ class _Sca:
 
             chosen_pairs = pairs.copy()
             chosen_pairs[optional_pairs] = e.X > 0.5  # Gurobi's binaries are not exactly 0 or 1.
+            chosen_pairs[:, optional_aps] &= is_on.X > 0.5
             weights = program.solved_weights() * problem.dimension_mask(chosen_pairs)
             return _Step(weights, model.ObjVal, slack.X)
 
@@ -275,10 +282,10 @@ class _Program:
         """Add equations 29e and 29d. A node's limit is left out if its APs' limits imply it."""
         problem = self._problem
         for ap, limit_w in enumerate(problem.ap_power_w):
-            self._limit_power(self._ap == ap, limit_w)
-        for in_node, limit_w in zip(problem.node_aps, problem.node_power_w, strict=True):
-            if limit_w < problem.ap_power_w[in_node].sum():
-                self._limit_power(in_node[self._ap], limit_w)
+            self._limit_power(np.where(self._ap == ap, 1.0, 0.0), limit_w)
+        for ap_share, limit_w in zip(problem.node_limit_matrix, problem.node_power_w, strict=True):
+            if limit_w < problem.ap_power_w[ap_share > 0].sum():
+                self._limit_power(ap_share[self._ap], limit_w)
 
     def add_cluster_choice(self, optional_pairs: Bools) -> Any:
         """Add a binary e for each marked pair (contents, APs), with equations 29c and 29f.
@@ -301,16 +308,30 @@ class _Program:
             self._model.addConstr(node_mbps <= limit_mbps)  # Equation 29f
         return e
 
+    def add_ap_choice(self, optional_aps: Bools) -> Any:
+        """Add a binary o for each marked AP (APs,), without which it cannot send. Return them."""
+        problem = self._problem
+        aps = np.flatnonzero(optional_aps)
+        is_on = self._model.addMVar(len(aps), vtype="B")
+        is_on.Start = pair_power(problem, self._last_weights).any(axis=0)[aps]
+        for index, ap in enumerate(aps):
+            most_w = min(problem.ap_power_w[ap], problem.power_ceiling_w)
+            self._model.addConstr(self._power_of(self._ap == ap) <= most_w * is_on[index])
+        return is_on
+
     def solved_weights(self) -> Complexes:
         """Return Gurobi's solution for `x` as complex weights (groups, dimensions)."""
         weights = np.zeros_like(self._last_weights)
         np.add.at(weights, (self._group, self._dimension), self.x.X * self._unit)
         return weights
 
-    def _limit_power(self, entries: Bools, limit_w: float) -> None:
-        """Keep the power of the marked entries of `x` just below a limit, if it is finite."""
-        if entries.any() and limit_w < math.inf:
-            self._model.addConstr(self._power_of(entries) <= limit_w * (1 - POWER_MARGIN))
+    def _limit_power(self, share: Floats, limit_w: float) -> None:
+        """Keep the sum of `share` times the square of `x` just below a limit, if it is finite."""
+        entries = np.flatnonzero(share)
+        if len(entries) and limit_w < math.inf:
+            part = self.x[entries]
+            counted_w = part @ np.diag(share[entries]) @ part
+            self._model.addConstr(counted_w <= limit_w * (1 - POWER_MARGIN))
 
     def _power_of(self, entries: Bools) -> Any:
         """Return the sum of the squares of the marked entries of `x`, as a Gurobi expression."""

@@ -95,10 +95,12 @@ def solve_jointly(
 
 
 def power_prices(problem: ReducedProblem, limit_factor: Floats) -> Floats:
-    """Return the price of one watt on each dimension: its AP's factor times its node's factor."""
+    """Return the price of one watt on each dimension, as `power_price` in `native/group.py`."""
     aps = problem.dimension_ap
     ap_count = len(problem.ap_node)
-    return limit_factor[aps] * limit_factor[ap_count + problem.ap_node[aps]]
+    share = problem.node_limit_share[aps]
+    node_price = share * limit_factor[ap_count + problem.ap_node[aps]] + (1 - share)
+    return limit_factor[aps] * node_price
 
 
 def _draw_samples(
@@ -159,7 +161,7 @@ def _solve_within_limits(
 def _power_loads(problem: ReducedProblem, weights: Complexes) -> Floats:
     """Return the share of each power limit that `weights` use, (APs + nodes,)."""
     ap_w = problem.ap_dimensions @ (np.abs(weights) ** 2).sum(axis=0)
-    used_w = np.append(ap_w, problem.node_aps @ ap_w)
+    used_w = np.append(ap_w, problem.node_limit_matrix @ ap_w)
     limits_w = np.append(problem.ap_power_w, problem.node_power_w)
     return used_w / np.maximum(limits_w, _TINY_POWER_W)
 

@@ -183,7 +183,7 @@ def _power_at_overloaded_aps(problem: ReducedProblem, weights: Complexes) -> Flo
     group_ap_w = np.abs(weights) ** 2 @ problem.ap_dimensions.T
     ap_w = group_ap_w.sum(axis=0)
     ap_overloaded = ap_w > problem.ap_power_w * LIMIT_FACTOR
-    node_overloaded = problem.node_aps @ ap_w > problem.node_power_w * LIMIT_FACTOR
+    node_overloaded = problem.node_limit_matrix @ ap_w > problem.node_power_w * LIMIT_FACTOR
     return group_ap_w @ (ap_overloaded | node_overloaded[problem.ap_node])
 
 

@@ -1,9 +1,12 @@
 """Make a slot's problem smaller, without changing its optimum.
 
 Every back end, and the linear baselines, work on the `ReducedProblem` that `reduce_problem` builds
-from a `SlotProblem`. It differs from the full problem in four ways:
+from a `SlotProblem`. It differs from the full problem in five ways:
 
 - The channels are divided by the noise amplitude, so the noise power is 1.
+- Power is measured where it enters the amplifiers. For an AP with the efficiency eta, the weights
+  are divided by sqrt(eta), the channels are multiplied by it, and the power limit is divided by
+  eta. The users receive the same signals, and |w|^2 is the power that the amplifiers consume.
 - Each AP's antennas are replaced by a basis for the users' channels (see `span.py`). For example,
   all the feeds of a beam become one dimension.
 - Users who could not be served even alone are left out. So are groups and contents without users.
@@ -18,6 +21,7 @@ says which APs send which contents. It is the paper's clustering variable e.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,10 +72,16 @@ class ReducedProblem:
         permitted: Boolean array (groups, APs), false where the caller's `clusters` keep the AP from
             the group. Two groups that get the same content can differ in this.
         ap_power_w: (APs,) each AP's power limit, or its node's limit if that is lower.
-        node_power_w: (nodes,) each node's power limit.
+        node_power_w: (nodes,) each node's power limit, divided by the highest efficiency among its
+            APs.
+        node_limit_share: (APs,) the share of the AP's power that counts against its node's limit.
+            It is the AP's efficiency divided by that highest one, so it is 1 if they are all equal.
+        ap_circuit_power_w: (APs,) each AP's circuit power, which may be 0. The native solver and
+            the linear baselines ignore it, and leave it to `switching.py`.
         node_backhaul_mbps: (nodes,) each node's backhaul limit.
         rho: The weight of backhaul in the cost, in W per Mbit/s. It may be infinite.
         basis: Complex array (dimensions, antennas), with orthonormal rows.
+        antenna_scale: (antennas,) sqrt(eta) for each antenna, or None if there are no efficiencies.
         users: (users,) each user's number in the full problem.
         groups: (groups,) each group's number in the full problem.
         contents: (contents,) each content's number in the full problem.
@@ -91,9 +101,12 @@ class ReducedProblem:
     permitted: Bools
     ap_power_w: Floats
     node_power_w: Floats
+    node_limit_share: Floats
+    ap_circuit_power_w: Floats
     node_backhaul_mbps: Floats
     rho: float
     basis: Complexes
+    antenna_scale: Floats | None
     users: Ints
     groups: Ints
     contents: Ints
@@ -137,16 +150,26 @@ class ReducedProblem:
         return float(min(self.ap_power_w.sum(), _MAX_INTERFERENCE_FACTOR * alone_w.sum()))
 
     @cached_property
+    def consumed_ceiling_w(self) -> float:
+        """`power_ceiling_w` plus the circuit power of all APs."""
+        return self.power_ceiling_w + float(self.ap_circuit_power_w.sum())
+
+    @cached_property
     def decisive_rho(self) -> float:
         """A finite rho so high that saving backhaul always comes before saving power."""
         least_mbps = self.charge_mbps.min(initial=_NO_STREAM_MBPS, where=self.charge_mbps > 0)
         least_mbps = self.billed_mbps.min(initial=least_mbps, where=self.billed_mbps > 0)
-        return float(_DECISIVE_FACTOR * self.power_ceiling_w / least_mbps)
+        return float(_DECISIVE_FACTOR * self.consumed_ceiling_w / least_mbps)
 
     @property
     def finite_rho(self) -> float:
         """The rho that the solvers use: `rho`, but no more than `decisive_rho`."""
         return min(self.rho, self.decisive_rho)
+
+    @cached_property
+    def node_limit_matrix(self) -> Floats:
+        """Array (nodes, APs) that turns the APs' powers into those that the nodes' limits count."""
+        return self.node_aps * self.node_limit_share
 
     def dimension_mask(self, pairs: Bools) -> Bools:
         """Say which weights (groups, dimensions) may be non-zero if only `pairs` are sent."""
@@ -160,12 +183,25 @@ class ReducedProblem:
         """
         beamformers = np.zeros((self.full_group_count, self.basis.shape[1]), dtype=complex)
         beamformers[self.groups] = weights @ self.basis
+        if self.antenna_scale is not None:
+            beamformers *= self.antenna_scale
         return beamformers
 
     def project(self, beamformers: Complexes) -> Complexes:
         """Turn the full problem's weights into (groups, dimensions), on permitted APs only."""
+        if self.antenna_scale is not None:
+            beamformers = beamformers / self.antenna_scale
         weights = beamformers[self.groups] @ self.basis.conj().T
         return weights * self.permitted[:, self.dimension_ap]
+
+
+class _Amplifiers(NamedTuple):
+    """The fields of `ReducedProblem` that follow from the power limits and the efficiencies."""
+
+    ap_power_w: Floats
+    node_power_w: Floats
+    node_limit_share: Floats
+    antenna_scale: Floats | None
 
 
 def reduce_problem(problem: SlotProblem, clusters: Bools | None = None) -> ReducedProblem:
@@ -176,15 +212,17 @@ def reduce_problem(problem: SlotProblem, clusters: Bools | None = None) -> Reduc
         clusters: Boolean array (groups, APs). Only the APs that are marked may send to each group.
             By default, all may.
     """
+    amplifiers = _amplifiers(problem)
+    all_gain = _gain_per_consumed_watt(problem)
+
     # At first, every array has one row for each user, and holds the full problem's numbers.
-    all_gain = _gain(problem)
     users = _sorted_users(problem, all_gain)
     gain = all_gain[users]
     group = problem.user_group[users]
     content = problem.group_content[group]
     target = problem.sinr_target[content]
 
-    ap_power_w = np.minimum(problem.ap_power_w, problem.node_power_w[problem.ap_node])
+    ap_power_w = amplifiers.ap_power_w
     uncached = ~problem.cached[content][:, problem.ap_node]
     charge_mbps = problem.rate_mbps[content, None] * uncached
     allowed = charge_mbps <= problem.node_backhaul_mbps[problem.ap_node] * LIMIT_FACTOR
@@ -219,6 +257,8 @@ def reduce_problem(problem: SlotProblem, clusters: Bools | None = None) -> Reduc
         allowed &= content_groups @ permitted
 
     channel = problem.channel[users] * (1 / math.sqrt(problem.noise_w))
+    if amplifiers.antenna_scale is not None:
+        channel *= amplifiers.antenna_scale
     basis, dimension_ap = channel_basis(channel, problem.antenna_ap)
     return ReducedProblem(
         channel=on_basis(channel, basis),
@@ -233,10 +273,13 @@ def reduce_problem(problem: SlotProblem, clusters: Bools | None = None) -> Reduc
         allowed=allowed,
         permitted=permitted,
         ap_power_w=ap_power_w,
-        node_power_w=problem.node_power_w,
+        node_power_w=amplifiers.node_power_w,
+        node_limit_share=amplifiers.node_limit_share,
+        ap_circuit_power_w=circuit_power_w(problem),
         node_backhaul_mbps=problem.node_backhaul_mbps,
         rho=problem.rho,
         basis=basis,
+        antenna_scale=amplifiers.antenna_scale,
         users=users,
         groups=groups,
         contents=contents,
@@ -244,10 +287,43 @@ def reduce_problem(problem: SlotProblem, clusters: Bools | None = None) -> Reduc
     )
 
 
-def _gain(problem: SlotProblem) -> Floats:
-    """Return (users, APs): the SNR that one watt from each AP can give each user."""
+def _amplifiers(problem: SlotProblem) -> _Amplifiers:
+    """Turn the limits on transmit power into limits on the power that the amplifiers consume."""
+    ap_power_w = np.minimum(problem.ap_power_w, problem.node_power_w[problem.ap_node])
+    efficiency = problem.ap_amplifier_efficiency
+    if efficiency is None:
+        return _Amplifiers(ap_power_w, problem.node_power_w, np.ones(len(ap_power_w)), None)
+
+    node_efficiency = np.zeros(len(problem.node_power_w))
+    np.maximum.at(node_efficiency, problem.ap_node, efficiency)
+    node_efficiency[node_efficiency == 0] = 1  # A node may have no AP.
+    return _Amplifiers(
+        ap_power_w=ap_power_w / efficiency,
+        node_power_w=problem.node_power_w / node_efficiency,
+        node_limit_share=efficiency / node_efficiency[problem.ap_node],
+        antenna_scale=np.sqrt(efficiency)[problem.antenna_ap],
+    )
+
+
+def circuit_power_w(problem: SlotProblem) -> Floats:
+    """Return (APs,): each AP's circuit power, which is 0 if the problem gives none."""
+    if problem.ap_circuit_power_w is None:
+        return np.zeros(len(problem.ap_node))
+    return problem.ap_circuit_power_w
+
+
+def full_power_amplitude(gain: Floats, ap_power_w: Floats) -> Floats:
+    """Return (users, APs): the amplitude that each AP could bring each user, at its power limit."""
+    return np.sqrt(gain * np.minimum(ap_power_w, _UNLIMITED_W))
+
+
+def _gain_per_consumed_watt(problem: SlotProblem) -> Floats:
+    """Return (users, APs): the SNR that each user can get from one watt into an AP's amplifiers."""
     antenna_gain = (problem.channel * problem.channel.conj()).real
-    return antenna_gain @ owners(problem.antenna_ap, len(problem.ap_node)) / problem.noise_w
+    gain = antenna_gain @ owners(problem.antenna_ap, len(problem.ap_node)) / problem.noise_w
+    if problem.ap_amplifier_efficiency is not None:
+        gain *= problem.ap_amplifier_efficiency
+    return gain
 
 
 def _sorted_users(problem: SlotProblem, gain: Floats) -> Ints:

@@ -1,4 +1,4 @@
-"""Steer the beams by gradient descent on the transmit power, for `simstn.descend_beams`.
+"""Steer the beams by gradient descent on the consumed power, for `simstn.descend_beams`.
 
 For fixed clusters, let P(c) be the least power that serves the users when the beam centres are c.
 User n, in group g, has the channel h_n(c), in units of the noise, and the SINR target gamma_n. Its
@@ -13,6 +13,9 @@ theorem, the weights can be held fixed while P is differentiated::
 
 So one solve gives both the power and its whole gradient. L-BFGS-B then minimises log P, which is
 closer to a quadratic function than P is.
+
+P is the power that the amplifiers consume, which is the transmit power if their efficiency is 1.
+Circuit power is left out, because it does not change while the clusters are fixed.
 """
 
 import math
@@ -85,7 +88,10 @@ class BeamDescent:
         # and only the coefficients depend on the beam centres.
         feed_phases = channels.feed_phases[reduced.users]
         _, beam_count, feeds = feed_phases.shape
-        feed_basis = reduced.basis[:, : beam_count * feeds].conj().reshape(-1, beam_count, feeds)
+        basis = reduced.basis
+        if reduced.antenna_scale is not None:
+            basis = basis * reduced.antenna_scale
+        feed_basis = basis[:, : beam_count * feeds].conj().reshape(-1, beam_count, feeds)
         self._beam_response = np.einsum("ubf,dbf->ubd", feed_phases, feed_basis)
         is_terrestrial = reduced.dimension_ap >= beam_count  # The beams are the first APs.
         self._terrestrial = reduced.channel * is_terrestrial

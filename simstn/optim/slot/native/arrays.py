@@ -43,6 +43,7 @@ class Radio(NamedTuple):
     dimension_order: Ints  # (D,) the dimensions, sorted by tile
     ap_node: Ints  # (A,)
     power_limit: Floats  # (A + K,)
+    node_limit_share: Floats  # (A,) the share of an AP's power that its node's limit counts
     margin: float  # `KernelTuning.whole_margin` if the network has tiles, and otherwise 0
 
 
@@ -197,6 +198,7 @@ def radio(problem: ReducedProblem, tiling: Tiling | None, tuning: Tuning) -> Rad
         dimension_order=tile.argsort(kind="stable"),
         ap_node=problem.ap_node.copy(),
         power_limit=np.concatenate([problem.ap_power_w, node_limit_w]),
+        node_limit_share=problem.node_limit_share,
         margin=tuning.kernels.whole_margin if tiling else 0.0,
     )
 

@@ -81,10 +81,17 @@ def interference(received: Floats, group: int, user: int) -> float:
 
 
 @kernel
+def node_price(radio: Radio, limit_factor: Floats, ap: int) -> float:
+    """Return the factor by which the limit of an AP's node raises the price of the AP's power."""
+    share = radio.node_limit_share[ap]
+    return share * limit_factor[len(radio.ap_node) + radio.ap_node[ap]] + (1.0 - share)
+
+
+@kernel
 def power_price(radio: Radio, limit_factor: Floats, dimension: int) -> float:
     """Return the price of a watt on a dimension. It is 1 unless a power limit binds."""
     ap = radio.dimension_ap[dimension]
-    return limit_factor[ap] * limit_factor[len(radio.ap_node) + radio.ap_node[ap]]
+    return limit_factor[ap] * node_price(radio, limit_factor, ap)
 
 
 @kernel

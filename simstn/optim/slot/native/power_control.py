@@ -97,7 +97,7 @@ def measure_power(radio: Radio, state: State, work: PowerControl) -> float:
         for group in range(len(state.weights)):
             power += squared_magnitude(state.weights[group, dimension])
         work.used_w[ap] += power
-        work.used_w[aps + radio.ap_node[ap]] += power
+        work.used_w[aps + radio.ap_node[ap]] += radio.node_limit_share[ap] * power
         total += power
     return total
 

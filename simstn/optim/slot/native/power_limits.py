@@ -2,13 +2,15 @@
 
 Each limit has a *limit factor* of at least 1. The price of a watt at an AP is the product of the
 AP's factor and its node's. A factor rises while its limit is exceeded, so that the groups move
-their power elsewhere.
+their power elsewhere. If the APs of a node differ in their amplifier efficiency, the node's limit
+counts only a share of some APs' power, and raises their price by only that share.
 """
 
 import math
 
 from simstn.optim.jit import kernel
 from simstn.optim.slot.native.arrays import ROUNDING, PowerControl, Radio, State, Workspace
+from simstn.optim.slot.native.group import node_price
 
 _LIMIT_TOLERANCE = 1e-7  # It is well inside the tolerance of the scoring.
 _HIGHEST_FACTOR = 1e12  # Above this, R_g would lose all precision.
@@ -18,7 +20,7 @@ _HIGHEST_FACTOR = 1e12  # Above this, R_g would lose all precision.
 def _dual_variable(radio: Radio, state: State, limit: int) -> float:
     """Return a limit's mu, such that the price of power is 1 + the AP's mu + the node's mu."""
     aps = len(radio.ap_node)
-    node_factor = state.limit_factor[aps + radio.ap_node[limit]] if limit < aps else 1.0
+    node_factor = node_price(radio, state.limit_factor, limit) if limit < aps else 1.0
     return node_factor * (state.limit_factor[limit] - 1.0)
 
 

@@ -187,7 +187,7 @@ class NativeSolver:
 
     @property
     def power_w(self) -> float:
-        """The transmit power of `state`."""
+        """The power that the amplifiers consume in `state`."""
         return float(np.vdot(self.state.weights, self.state.weights).real)
 
     @cached_property

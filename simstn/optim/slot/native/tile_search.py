@@ -246,6 +246,8 @@ class TileSearch:
             permitted=permitted,
             ap_power_w=limits.ap_w,
             node_power_w=limits.node_w,
+            node_limit_share=problem.node_limit_share[aps],
+            ap_circuit_power_w=problem.ap_circuit_power_w[aps],
             node_backhaul_mbps=np.maximum(problem.node_backhaul_mbps - others_mbps, 0)[nodes],
             rho=self._rho,
             users=users,
