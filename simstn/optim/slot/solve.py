@@ -3,12 +3,15 @@
 `solve_slot` is the one way into the three back ends. It checks the arguments, reduces the problem
 (`reduction.py`), calls a back end (`native/`, `relaxed.py` or `gurobi.py`), and scores the weights
 on the full problem. Each back end is imported when it is first used, to keep the start-up short.
+
+If the APs have circuit power, the native solver is called several times, with different APs on
+(`switching.py`). The other two back ends have the circuit power in their own programs.
 """
 
 import math
 import time
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +19,8 @@ from numpy.typing import ArrayLike
 
 from simstn.optim.slot.power import control_power
 from simstn.optim.slot.reduction import ReducedProblem, reduce_problem
-from simstn.support.arrays import Complexes, Floats
+from simstn.optim.slot.switching import ApSearch, has_circuit_power
+from simstn.support.arrays import Bools, Complexes, Floats
 from simstn.support.errors import InputError, SimstnWarning, suggest
 from simstn.world.scoring import Score, score
 from simstn.world.slot import SlotProblem
@@ -39,8 +43,8 @@ class SlotSolution(Score):
         gap: If Gurobi stopped at its time limit, the relative optimality gap of its last
             program, or infinity if it had none yet. Otherwise None.
         prices: Array (users,) of the dual variable of each user's SINR constraint, in W. If that
-            user's noise rose by 1%, the least power would rise by about 1% of this value. It is
-            None unless the method is "native" and some user is within reach.
+            user's noise rose by 1%, the least consumed power would rise by about 1% of this value.
+            It is None unless the method is "native" and some user is within reach.
         sinr: Array (users,) of each user's SINR, as a ratio. It is 0 for a user without a group.
         served: Boolean array (users,), true where the SINR meets its target.
         clusters: Boolean array (groups, APs), true where the AP sends to the group.
@@ -103,10 +107,14 @@ def solve_slot(
 
     This is the problem of Algorithm 2 in Yuan, Sun and Peng (2024)::
 
-        minimise     power + rho backhaul
+        minimise     consumed power + rho backhaul
         subject to   SINR_n >= target_n   for each user n
                      the power limit of each AP and of each node
                      the backhaul limit of each node
+
+    The consumed power is the transmit power, unless the problem gives the APs an amplifier
+    efficiency or a circuit power. An AP is then switched off where that pays, but not if fewer
+    users would be served. Circuit power makes the native solver take several times as long.
 
     If not all users can be served, the solver serves as many as it can find room for. The problem
     is not convex, so the result is a local optimum. It always keeps the power and backhaul limits.
@@ -151,10 +159,25 @@ def solve_slot(
         ([[True, False]], 4.0)
     """
     _check_arguments(problem, method, effort, time_limit_s)
-    began_s = time.perf_counter()
     group_count = len(problem.group_content)
     start = _checked_array("start", start, complex, (group_count, len(problem.antenna_ap)))
     clusters = _checked_array("clusters", clusters, bool, (group_count, len(problem.ap_node)))
+
+    if method == "native" and has_circuit_power(problem):
+        return _solve_and_switch(problem, effort, start, clusters)
+    return _solve_once(problem, method, effort, start, clusters, time_limit_s)
+
+
+def _solve_once(
+    problem: SlotProblem,
+    method: str,
+    effort: float,
+    start: Complexes | None,
+    clusters: Bools | None,
+    time_limit_s: float = math.inf,
+) -> SlotSolution:
+    """Reduce the problem, call a back end, and score its weights."""
+    began_s = time.perf_counter()
     reduced = reduce_problem(problem, clusters)
     reduced_start = None if start is None else reduced.project(start)
 
@@ -185,6 +208,39 @@ def solve_slot(
     )
 
 
+def _solve_and_switch(
+    problem: SlotProblem, effort: float, start: Complexes | None, clusters: Bools | None
+) -> SlotSolution:
+    """Run the native solver on several sets of APs, and return the best solution."""
+    began_s = time.perf_counter()
+    if clusters is None:
+        clusters = np.ones((len(problem.group_content), len(problem.ap_node)), dtype=bool)
+
+    def solve_on(is_on: Bools, effort: float = 0, start: Complexes | None = None) -> SlotSolution:
+        return _solve_once(problem, "native", effort, start, clusters & is_on)
+
+    def switch(effort: float) -> None:
+        """Make the trials, which are quick solves. Solve the best set again at the full effort."""
+        if search.improve(effort) and effort > 0:
+            search.record(search.is_on, solve_on(search.is_on, effort, search.best.beamformers))
+
+    # A higher effort first does all that effort 1 does, so that it never ends worse.
+    first_effort = min(effort, 1)
+    every_ap = np.ones(len(problem.ap_node), dtype=bool)
+    search = ApSearch(problem, clusters, solve_on(every_ap, first_effort, start), solve_on)
+    if start is not None:
+        on_in_start = search.on_for(score(problem, start))
+        if not on_in_start.all():
+            search.record(on_in_start, solve_on(on_in_start, first_effort, start))
+    switch(first_effort)
+
+    if effort > first_effort:
+        search.record(every_ap, solve_on(every_ap, effort, start))
+        search.record(search.is_on, solve_on(search.is_on, effort, search.best.beamformers))
+        switch(effort)
+    return replace(search.best, solver_s=time.perf_counter() - began_s)
+
+
 def _solve_natively(
     problem: ReducedProblem, start: Complexes | None, effort: float, all_users: int
 ) -> _BackEndResult:
@@ -192,6 +248,9 @@ def _solve_natively(
     from simstn.optim.slot.native.schedule import search
     from simstn.optim.slot.native.solver import NativeSolver
 
+    if problem.ap_circuit_power_w.any():
+        # This keeps the solver's penalties, and so its choice of users, as without circuit power.
+        problem = replace(problem, ap_circuit_power_w=np.zeros_like(problem.ap_circuit_power_w))
     solver = NativeSolver(problem, start)
     weights = search(solver, effort)
     prices = np.zeros(all_users)
@@ -217,7 +276,7 @@ def _solve_with_gurobi(
             f"Gurobi reached its time limit of {time_limit_s:g} s {_describe_gap(gap)}; this is "
             "its best so far. Raise time_limit_s for a better one.",
             SimstnWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return _BackEndResult(weights, solver_s=solver_s, gap=gap)
 

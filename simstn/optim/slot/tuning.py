@@ -387,6 +387,23 @@ class Tuning(NamedTuple):
     # Nor does it value a stream above this multiple of the power that the median user needs alone.
     tile_stream_user_powers: float = 1e4
 
+    # Switching APs off
+
+    # A search may make this many trials at any effort,
+    switching_base_trials: int = 8
+    # and this many more for each unit of effort.
+    switching_trials: int = 60
+    # A slot larger than this, in users times dimensions, gets fewer for each unit,
+    switching_full_size: int = 600
+    # but at least this many.
+    switching_least_trials: int = 12
+    # A trial that loses users counts as this many, because admission control is slow.
+    switching_overloaded_trial: int = 4
+    # One trial switches at most this share of the number of APs that are on.
+    switching_step_share: float = 0.3
+    # One AP may replace one or two others only if there are at most this many ways to do so.
+    switching_most_exchanges: int = 500
+
     def updated(self, **changes: Any) -> "Tuning":
         """Return a copy with other values for some fields, which may be those of `kernels`."""
         in_kernels = {name: changes.pop(name) for name in KernelTuning._fields if name in changes}
