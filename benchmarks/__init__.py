@@ -17,6 +17,7 @@ The quality of the slot solver:
 - `hard` uses the literature's problems (`textbook`) and its usual method (`randomisation`).
 - `tiling` measures what is lost by solving a city in tiles.
 - `rho` checks that the answers for different rhos lie on one trade-off curve.
+- `energy` compares the choice of the APs that are on with enumeration.
 - `heuristics` switches each of the native solver's heuristics off in turn.
 
 The quality of the schemes:

@@ -119,7 +119,7 @@ def compare(problem: simstn.SlotProblem, reference: simstn.Score, effort: float)
 
 
 def cells(comparisons: list[Comparison], plain_s: float) -> list[str]:
-    """Return the table's cells for one family and effort. `plain_s` is the time without circuits."""
+    """Return the cells for one family and effort. `plain_s` is the time without circuits."""
     gaps, lost_users, times_s = np.transpose(comparisons)
     return [
         f"{np.nanmean(gaps):.2%}",

@@ -3,5 +3,5 @@
 - `paper`: `paper`, which alternates beamforming and whale steering, and its baselines `ucd`
   and `fbd`.
 - `priced`: `priced`, which steers the beams along the gradient of the power.
-- `linear`: `mrt` and `zf`, which use linear precoding and no search.
+- `linear`: `mrt` and `zf`, which use linear precoding.
 """

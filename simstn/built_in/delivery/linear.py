@@ -1,8 +1,10 @@
-"""Two conventional delivery policies, `mrt` and `zf`: no cooperation between APs, and no search.
+"""Two conventional delivery policies, `mrt` and `zf`: linear precoding, without cooperation.
 
 They are baselines for what joint beamforming and steering gain. They are also the quickest
 policies, which makes them useful where delivery is not the subject of a study. They may leave
 users unserved whom joint beamforming would serve, so check the served share.
+
+If the APs have circuit power, both switch an AP off where that lowers the cost and loses no user.
 """
 
 from simstn import DeliveryPlan, DeliveryView, toolkit

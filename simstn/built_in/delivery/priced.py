@@ -1,9 +1,9 @@
 """The delivery policy `priced`, which steers the beams so as to lower the cost itself.
 
 The paper's steering raises the sum rate for fixed weights, which moves the beams only a little.
-This policy follows the gradient of the power, with `simstn.descend_beams`. That gradient comes
-from the prices (dual variables) of the SINR constraints, which give the policy its name. A descent
-finds only a local optimum, so the policy also restarts it from other beam centres.
+This policy follows the gradient of the consumed power, with `simstn.descend_beams`. That gradient
+comes from the prices (dual variables) of the SINR constraints, which give the policy its name. A
+descent finds only a local optimum, so the policy also restarts it from other beam centres.
 """
 
 from dataclasses import dataclass
@@ -52,7 +52,7 @@ class PricedDelivery:
        0.1% or serves more users, it descends once more.
 
     The best of all these plans is sent. The gradient always comes from the native solver, whatever
-    `control.solver` is.
+    `control.solver` is. A network without satellites has no beams, so its slot is solved once.
 
     Attributes:
         starts: How many random pointings to try in each slot, from 0 to 1000.
@@ -67,6 +67,7 @@ class PricedDelivery:
         """Descend from each start, and return the best plan found."""
         if len(view.beam_centers_deg) == 0:  # Without satellites, there is nothing to steer.
             return DeliveryPlan(view.beam_centers_deg, view.solve(view.problem()).beamformers)
+
         first = _solve_at(view, _first_centres_deg(view), _FIRST_START_EFFORT)
         candidates = [first, _descend(view, first)]
 

@@ -6,13 +6,16 @@ then uses the dual variables (the prices) to treat each content by itself. `Cach
 the results over many slots. The equations are in the function's docstring.
 """
 
+import dataclasses
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from simstn.optim.slot.power import pair_power
-from simstn.optim.slot.reduction import ReducedProblem, reduce_problem
+from simstn.optim.slot.reduction import ReducedProblem, circuit_power_w, reduce_problem
+from simstn.optim.slot.solve import solve_slot
+from simstn.optim.slot.switching import has_circuit_power
 from simstn.support.arrays import Bools, Complexes, Floats, Ints
 from simstn.world.slot import SlotProblem
 
@@ -38,10 +41,10 @@ class ClusterPrices(NamedTuple):
         contents: Integer array (contents,) with the number of each content in the slot problem.
             It leaves out a content if none of its users could be served, even alone.
         audience: Array (contents,) of how many users are served each content.
-        watts: Array (contents, options) of the priced power, in W. That is the option's own
-            transmit power, plus what its interference costs the other groups. It does not include
-            backhaul. It is infinite if the option cannot serve the audience, and tells nothing
-            where the audience is 0.
+        watts: Array (contents, options) of the priced power, in W. That is the power which the
+            option itself consumes, plus what its interference costs the other groups. It does not
+            include backhaul. It is infinite if the option cannot serve the audience, and tells
+            nothing where the audience is 0.
         node_aps: Array (contents, options, nodes) of how many APs of each node the option uses.
             A node that lacks the content pays for one backhaul stream for each of them.
         load_mbps: Array (nodes,) of the backhaul that each node uses when the slot is solved
@@ -69,6 +72,9 @@ def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | No
 
     Where an AP or a node is at its power limit, its part of the first term is weighted up by the
     limit's dual variable. A content's priced power is the sum over the groups that carry it.
+
+    If the problem has amplifier efficiencies, each AP's part of the first term is divided by its
+    efficiency. A cluster also pays the circuit power of each AP that sends no other content.
 
     With up to eight APs, every cluster is priced. With more, the options are the APs that give the
     content's users most of their signal, that set with one AP added, removed or exchanged, and each
@@ -103,7 +109,13 @@ def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | No
     from simstn.optim.slot.native.solver import NativeSolver
 
     no_limits = np.full_like(problem.node_backhaul_mbps, np.inf)
-    reduced = reduce_problem(problem.updated(node_backhaul_mbps=no_limits))
+    problem = problem.updated(node_backhaul_mbps=no_limits)
+    if has_circuit_power(problem):
+        solution = solve_slot(problem, start=start, effort=0)
+        start = solution.beamformers
+        reduced = _reduce_with_only(problem, solution.clusters.any(axis=0))
+    else:
+        reduced = reduce_problem(problem)
     if not len(reduced.users):
         return None
     solver = NativeSolver(reduced, reduced.project(start))
@@ -117,6 +129,8 @@ def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | No
     watts = solver.price_clusters(clusters)
     most_watts = (_INFEASIBLE_FACTOR * clusters) @ np.minimum(reduced.ap_power_w, _HUGE_POWER_W)
     watts[watts > most_watts] = np.inf
+    if has_circuit_power(problem):
+        watts += _added_circuit_w(reduced, clusters, power_w > 0)
 
     user_content = reduced.group_content[reduced.user_group]
     ap_load_mbps = (reduced.charge_mbps * (power_w > 0)).sum(axis=0)
@@ -127,6 +141,27 @@ def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | No
         node_aps=clusters.astype(np.float32) @ reduced.node_aps.T,
         load_mbps=reduced.node_aps @ ap_load_mbps,
     )
+
+
+def _reduce_with_only(problem: SlotProblem, is_on: Bools) -> ReducedProblem:
+    """Reduce a slot so that the solver leaves the other APs off, but can still price them.
+
+    An AP without circuit power always counts as on.
+    """
+    may_send = is_on | (circuit_power_w(problem) == 0)
+    reduced = reduce_problem(problem, np.tile(may_send, (len(problem.group_content), 1)))
+    # The search goes by `allowed`, and the pricing of clusters only by `permitted`.
+    return dataclasses.replace(reduced, permitted=np.ones_like(reduced.permitted))
+
+
+def _added_circuit_w(problem: ReducedProblem, clusters: Bools, sends: Bools) -> Floats:
+    """Return (contents, options): the circuit power of each cluster's APs that send nothing else.
+
+    `clusters` is (contents, options, APs), and `sends` (contents, APs) is the slot's solution.
+    """
+    sends_others = sends.sum(axis=0) - sends > 0
+    added_w = np.where(sends_others, 0.0, problem.ap_circuit_power_w)  # (contents, APs)
+    return np.einsum("coa,ca->co", clusters, added_w)
 
 
 def _all_clusters(content_count: int, ap_count: int) -> Bools:

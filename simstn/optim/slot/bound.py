@@ -12,9 +12,9 @@ target gamma_n, and mu_k >= 0 for each power limit P_k. With channels h_n in uni
           - sum over n in g of lambda_n h_n h_n^H
           + sum over k of mu_k D_k
 
-D_k is diagonal, with 1 for the dimensions that count towards limit k. By weak duality, the value of
-any feasible (lambda, mu) is a lower bound. So the solver's answer is scaled down until it is
-feasible to machine precision, and the bound does not depend on the solver's tolerance.
+D_k is diagonal, with the share of each dimension's power that limit k counts. By weak duality, the
+value of any feasible (lambda, mu) is a lower bound. So the solver's answer is scaled down until it
+is feasible to machine precision, and the bound does not depend on the solver's tolerance.
 
 Channels and targets span many orders of magnitude, which the solver handles badly. Two changes that
 do not alter the optimum help it. Each PSD constraint is multiplied on both sides by a whitening

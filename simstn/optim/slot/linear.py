@@ -1,20 +1,34 @@
-"""Textbook beamforming, without a search: the `mrt` and `zf` delivery policies use it as baselines.
+"""Textbook beamforming, which the `mrt` and `zf` delivery policies use as baselines.
 
 It has three steps. Each user joins one AP, linear precoding gives the direction of each group's
-weights, and power control (`power.py`) scales them.
+weights, and power control (`power.py`) scales them. If the APs have circuit power, these steps are
+repeated with some APs switched off (`switching.py`).
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from simstn.optim.slot.power import control_power, matched_weights
 from simstn.optim.slot.reduction import ReducedProblem, reduce_problem
+from simstn.optim.slot.switching import ApSearch, has_circuit_power
 from simstn.support.arrays import Bools, Complexes, Floats
+from simstn.world.scoring import Score, score
 from simstn.world.slot import SlotProblem
 
 # Rounding must not keep out a stream that exactly fills a backhaul link.
 _BACKHAUL_SLACK = 1 + 1e-9
 # This stands for an infinite power limit, since 0 x infinity would give NaN.
 _HUGE_POWER_W = 1e100
+# The effort of the search for APs to switch off. It is low, because the baselines should be quick.
+_SWITCHING_EFFORT = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class _Solution(Score):
+    """Weights (groups, antennas), with their score."""
+
+    beamformers: Complexes
 
 
 def linear_beamformers(problem: SlotProblem, *, zero_forcing: bool) -> Complexes:
@@ -33,6 +47,10 @@ def linear_beamformers(problem: SlotProblem, *, zero_forcing: bool) -> Complexes
 
     A group's weights are a combination of its users' directions, scaled to the least power that
     meets their targets. Users are dropped, the hardest to serve first, until that is feasible.
+
+    If the APs differ in their amplifier efficiency, the gains are also tried per watt consumed, and
+    the better result is taken. If they have circuit power, APs are switched off where that lowers
+    the cost, and their users join other APs. Neither is done if fewer users would be served.
 
     Args:
         problem: The slot.
@@ -58,7 +76,42 @@ def linear_beamformers(problem: SlotProblem, *, zero_forcing: bool) -> Complexes
         1
         2
     """
-    reduced = reduce_problem(problem)
+    if not has_circuit_power(problem) and not _has_unequal_efficiencies(problem):
+        return _precode(reduce_problem(problem), zero_forcing)
+
+    every_ap = np.ones((len(problem.group_content), len(problem.ap_node)), dtype=bool)
+    solution = _solve(problem, every_ap, zero_forcing)
+    if not has_circuit_power(problem):
+        return solution.beamformers
+
+    def make_trial(is_on: Bools) -> _Solution:
+        return _solve(problem, every_ap & is_on, zero_forcing)
+
+    search = ApSearch(problem, every_ap, solution, make_trial)
+    search.improve(_SWITCHING_EFFORT)
+    return search.best.beamformers
+
+
+def _has_unequal_efficiencies(problem: SlotProblem) -> bool:
+    efficiency = problem.ap_amplifier_efficiency
+    return efficiency is not None and len(set(efficiency.tolist())) > 1
+
+
+def _solve(problem: SlotProblem, clusters: Bools, zero_forcing: bool) -> _Solution:
+    """Return the linear solution in which only the APs in `clusters` (groups, APs) may send."""
+    variants = [problem]
+    if _has_unequal_efficiencies(problem):
+        # A user's most economical AP may serve it less surely than its strongest.
+        variants.append(problem.updated(ap_amplifier_efficiency=None))
+    solutions = []
+    for variant in variants:
+        beamformers = _precode(reduce_problem(variant, clusters), zero_forcing)
+        solutions.append(_Solution(**vars(score(problem, beamformers)), beamformers=beamformers))
+    return min(solutions, key=lambda solution: solution.rank)
+
+
+def _precode(reduced: ReducedProblem, zero_forcing: bool) -> Complexes:
+    """Take the three steps, and return the weights (groups, antennas) of the full problem."""
     if not len(reduced.users):
         return reduced.expand(np.zeros((0, 0), dtype=complex))
 

@@ -53,6 +53,9 @@ _FLOORS = np.geomspace(1.0, 1e-4, 14)
 # Rounding switches off a pair that has less than this fraction of its content's power.
 _FADED_SHARE = 1e-3
 
+# An AP that is switched on gets backhaul only after the others, whose priority is 1.
+_JOINING_PRIORITY = 0.5
+
 # The SCA stops when a step lowers the objective by less than this fraction.
 _SETTLED_FALL = 1e-4
 
@@ -157,13 +160,22 @@ def _round_clusters(problem: ReducedProblem, weights: Complexes, admitted: Bools
 
 
 def _switch_aps(problem: ReducedProblem, best: _Candidate, admitted: Bools) -> _Candidate:
-    """Try to do without each AP that has circuit power and is still on, the weakest first."""
+    """Try to switch each AP that has circuit power, off or on. The weakest come first.
+
+    An AP that is switched on sends only the contents whose backhaul costs nothing.
+    """
     ap_w = pair_power(problem, best.weights).sum(axis=0)
-    switchable = np.flatnonzero(best.pairs.any(axis=0) & (problem.ap_circuit_power_w > 0))
+    is_free = problem.finite_rho * problem.billed_mbps == 0
+    switchable = np.flatnonzero(problem.ap_circuit_power_w > 0)
     for ap in sorted(switchable.tolist(), key=lambda ap: ap_w[ap]):
-        pairs = best.pairs.copy()
-        pairs[:, ap] = False
-        if np.array_equal(pairs.any(axis=1), best.pairs.any(axis=1)):
+        priority = best.pairs.astype(float)
+        if best.pairs[:, ap].any():
+            priority[:, ap] = 0
+        else:
+            priority[:, ap] = _JOINING_PRIORITY * is_free[:, ap]
+        pairs = pairs_within_backhaul(problem, priority)
+        loses_a_content = (best.pairs.any(axis=1) & ~pairs.any(axis=1)).any()
+        if not loses_a_content and not np.array_equal(pairs, best.pairs):
             best = _better(best, _try_pairs(problem, best.weights, pairs, admitted))
     return best
 

@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from simstn.optim.slot.power import control_power
 from simstn.optim.slot.reduction import ReducedProblem, reduce_problem
 from simstn.optim.slot.switching import ApSearch, has_circuit_power
+from simstn.optim.slot.tuning import DEFAULT_TUNING, Tuning
 from simstn.support.arrays import Bools, Complexes, Floats
 from simstn.support.errors import InputError, SimstnWarning, suggest
 from simstn.world.scoring import Score, score
@@ -27,6 +28,10 @@ from simstn.world.slot import SlotProblem
 
 _METHODS = ("native", "cvxpy", "gurobi")
 _HIGHEST_EFFORT = 1000
+
+# This is for a trial of a set of APs that is of no use unless it serves everyone. Admission control
+# would take most of its time, and seldom finds room for all the users who were left out.
+_FULL_SERVICE_TUNING = DEFAULT_TUNING.updated(chooses_users=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,6 +180,7 @@ def _solve_once(
     start: Complexes | None,
     clusters: Bools | None,
     time_limit_s: float = math.inf,
+    tuning: Tuning | None = None,
 ) -> SlotSolution:
     """Reduce the problem, call a back end, and score its weights."""
     began_s = time.perf_counter()
@@ -188,7 +194,7 @@ def _solve_once(
     elif method == "cvxpy":
         result = _solve_with_cvxpy(reduced, reduced_start)
     else:
-        result = _solve_natively(reduced, reduced_start, effort, len(problem.user_group))
+        result = _solve_natively(reduced, reduced_start, effort, len(problem.user_group), tuning)
     beamformers = reduced.expand(result.weights)
 
     if method != "native" and reduced_start is not None and len(reduced.users):
@@ -216,8 +222,12 @@ def _solve_and_switch(
     if clusters is None:
         clusters = np.ones((len(problem.group_content), len(problem.ap_node)), dtype=bool)
 
-    def solve_on(is_on: Bools, effort: float = 0, start: Complexes | None = None) -> SlotSolution:
+    def solve_on(is_on: Bools, effort: float, start: Complexes | None) -> SlotSolution:
         return _solve_once(problem, "native", effort, start, clusters & is_on)
+
+    def make_trial(is_on: Bools) -> SlotSolution:
+        tuning = _FULL_SERVICE_TUNING if search.serves_everyone else None
+        return _solve_once(problem, "native", 0, None, clusters & is_on, tuning=tuning)
 
     def switch(effort: float) -> None:
         """Make the trials, which are quick solves. Solve the best set again at the full effort."""
@@ -227,7 +237,7 @@ def _solve_and_switch(
     # A higher effort first does all that effort 1 does, so that it never ends worse.
     first_effort = min(effort, 1)
     every_ap = np.ones(len(problem.ap_node), dtype=bool)
-    search = ApSearch(problem, clusters, solve_on(every_ap, first_effort, start), solve_on)
+    search = ApSearch(problem, clusters, solve_on(every_ap, first_effort, start), make_trial)
     if start is not None:
         on_in_start = search.on_for(score(problem, start))
         if not on_in_start.all():
@@ -242,7 +252,11 @@ def _solve_and_switch(
 
 
 def _solve_natively(
-    problem: ReducedProblem, start: Complexes | None, effort: float, all_users: int
+    problem: ReducedProblem,
+    start: Complexes | None,
+    effort: float,
+    all_users: int,
+    tuning: Tuning | None,
 ) -> _BackEndResult:
     """Run the native solver. `all_users` counts the users of the full problem, for the prices."""
     from simstn.optim.slot.native.schedule import search
@@ -251,7 +265,7 @@ def _solve_natively(
     if problem.ap_circuit_power_w.any():
         # This keeps the solver's penalties, and so its choice of users, as without circuit power.
         problem = replace(problem, ap_circuit_power_w=np.zeros_like(problem.ap_circuit_power_w))
-    solver = NativeSolver(problem, start)
+    solver = NativeSolver(problem, start, tuning)
     weights = search(solver, effort)
     prices = np.zeros(all_users)
     prices[problem.users] = solver.state.price

@@ -78,6 +78,11 @@ class ApSearch(Generic[Solution]):
         """Boolean array (APs,) of the APs that are on in the best solution."""
         return self.on_for(self.best)
 
+    @property
+    def serves_everyone(self) -> bool:
+        """Whether the best solution serves every user who is within reach."""
+        return bool(self.best.served[self._problem.users].all())
+
     def on_for(self, solution: Score) -> Bools:
         """Return the APs (APs,) that send in a solution, or that are never switched off."""
         return solution.clusters.any(axis=0) | ~self._may_switch
@@ -170,7 +175,7 @@ class ApSearch(Generic[Solution]):
         return float(self._problem.ap_circuit_power_w @ is_on)
 
     def _aps_of_lost_users(self, solution: Score) -> Ints:
-        """Return the strongest AP that is on, for each user whom `best` serves and this does not."""
+        """Return the strongest AP that is on, for each user whom only `best` serves."""
         is_lost = (self.best.served & ~solution.served)[self._problem.users]
         return (self._problem.gain[is_lost] * self.is_on).argmax(axis=1)
 

@@ -219,6 +219,8 @@ class Tuning(NamedTuple):
 
     # Choosing the users of an overloaded slot
 
+    # Whether to choose them with care. Otherwise the crude choice of the first descent stands.
+    chooses_users: bool = True
     # A start counts as serving the users to whom it brings this share of their SINR targets.
     start_target_share: float = 0.5
     # A user's first worth is the mean power of a user. With a start, it is this many times the
@@ -397,8 +399,8 @@ class Tuning(NamedTuple):
     switching_full_size: int = 600
     # but at least this many.
     switching_least_trials: int = 12
-    # A trial that loses users counts as this many, because admission control is slow.
-    switching_overloaded_trial: int = 4
+    # A trial that loses users counts as this many, because it takes longer.
+    switching_overloaded_trial: int = 2
     # One trial switches at most this share of the number of APs that are on.
     switching_step_share: float = 0.3
     # One AP may replace one or two others only if there are at most this many ways to do so.

@@ -54,7 +54,8 @@ def _first_round(solver: NativeSolver, effort: float) -> DescentStyle:
 
     rho = _descend_at_low_rho(solver, is_quick)
     if not solver.serves_everyone:
-        rho = overload.choose_users(solver, is_quick)
+        if tuning.chooses_users:
+            rho = overload.choose_users(solver, is_quick)
         if not is_quick:
             overload.exchange_users(solver, effort, round_number=0)
         solver.restore_best()
