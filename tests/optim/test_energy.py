@@ -151,7 +151,7 @@ def test_a_start_on_the_wrong_aps_is_left():
 
 
 def test_a_quick_solve_keeps_the_aps_of_a_good_start():
-    problem = with_energy(stations(0, aps=24, users=12, groups=3, rho=0.1), 30, 0)
+    problem = with_energy(stations(0, aps=24, users=12, groups=3, rho=0.1), 3, 0)
     good = simstn.solve_slot(problem, effort=2)
     assert simstn.solve_slot(problem, effort=0).cost > 1.05 * good.cost
     assert simstn.solve_slot(problem, start=good.beamformers, effort=0).cost < 1.01 * good.cost

@@ -26,7 +26,7 @@ These modules help the native solver:
 - `semidefinite.py` and `joint.py` solve groups that interfere strongly, all together.
 - `tiles.py` cuts a large network into tiles, which are searched one at a time.
 
-These modules switch APs off to save their circuit power, for the native solver and the baselines:
+These modules switch APs off to save their circuit power, for every method but Gurobi:
 
 - `switching.py` searches the sets of APs that are on.
 - `power_model.py` estimates the power of each set, so that the search knows which to try first.

@@ -76,8 +76,8 @@ class ReducedProblem:
             APs.
         node_limit_share: (APs,) the share of the AP's power that counts against its node's limit.
             It is the AP's efficiency divided by that highest one, so it is 1 if they are all equal.
-        ap_circuit_power_w: (APs,) each AP's circuit power, which may be 0. The native solver and
-            the linear baselines ignore it, and leave it to `switching.py`.
+        ap_circuit_power_w: (APs,) each AP's circuit power, which may be 0. Only Gurobi's
+            programs contain it. The other methods leave it to `switching.py`.
         node_backhaul_mbps: (nodes,) each node's backhaul limit.
         rho: The weight of backhaul in the cost, in W per Mbit/s. It may be infinite.
         basis: Complex array (dimensions, antennas), with orthonormal rows.

@@ -27,7 +27,8 @@ charges almost nothing for backhaul. So e is reweighted instead::
 As the floor falls, this tends to 1 for a pair that keeps its power, and to 0 for one that fades.
 At the end, e is rounded, and the weights are solved again on the clusters that result.
 
-An AP's circuit power is charged in the same way, with its whole power in the place of p_fa.
+Circuit power is no part of these programs. `solve_slot` calls this back end for several sets of APs
+instead (`switching.py`).
 """
 
 import math
@@ -52,9 +53,6 @@ _FLOORS = np.geomspace(1.0, 1e-4, 14)
 
 # Rounding switches off a pair that has less than this fraction of its content's power.
 _FADED_SHARE = 1e-3
-
-# An AP that is switched on gets backhaul only after the others, whose priority is 1.
-_JOINING_PRIORITY = 0.5
 
 # The SCA stops when a step lowers the objective by less than this fraction.
 _SETTLED_FALL = 1e-4
@@ -87,13 +85,6 @@ class _Step(NamedTuple):
     slack: Floats  # (users,) how far each admitted user's scaled SINR constraint is broken
 
 
-class _Reweighting(NamedTuple):
-    """The factors that turn powers into the relaxed binary variables."""
-
-    e_per_watt: Floats  # (contents, APs) for whether the AP sends the content
-    on_per_watt: Floats  # (APs,) for whether the AP is on
-
-
 class _Candidate(NamedTuple):
     """A choice of pairs, with the weights of least power for it."""
 
@@ -110,38 +101,26 @@ def solve(problem: ReducedProblem, start: Complexes | None) -> Complexes:
     weights = matched_start(problem) if start is None else start
     weights, admitted = _least_power(problem, weights, problem.allowed, everyone)
 
-    # Then charge for backhaul and circuits, so that what is not worth its cost fades away.
+    # Then charge for backhaul, so that the pairs which are not worth their cost fade away.
     for floor in _FLOORS:
-        reweighting = _reweight(pair_power(problem, weights), floor)
-        step = _convex_step(problem, weights, problem.allowed, admitted, reweighting)
+        power_w = pair_power(problem, weights)
+        floor_w = floor * power_w.sum(axis=1, keepdims=True)
+        e_per_watt = 1 / (power_w + floor_w + _LEAST_FLOOR_W)
+        step = _convex_step(problem, weights, problem.allowed, admitted, e_per_watt)
         if step is not None:
             weights = step.weights
 
-    best = _round_clusters(problem, weights, admitted)
-    best = _switch_aps(problem, best, admitted)
-    return control_power(problem, best.weights)
+    return control_power(problem, _round_clusters(problem, weights, admitted))
 
 
-def _reweight(pair_w: Floats, floor: float) -> _Reweighting:
-    """Return the factors for the next program, from the last one's powers (contents, APs)."""
-    floor_w = floor * pair_w.sum(axis=1, keepdims=True)
-    ap_w = pair_w.sum(axis=0)
-    return _Reweighting(
-        e_per_watt=1 / (pair_w + floor_w + _LEAST_FLOOR_W),
-        on_per_watt=1 / (ap_w + floor * ap_w.sum() + _LEAST_FLOOR_W),
-    )
-
-
-def _round_clusters(problem: ReducedProblem, weights: Complexes, admitted: Bools) -> _Candidate:
-    """Turn the reweighted solution into real clusters, with the weights for them."""
+def _round_clusters(problem: ReducedProblem, weights: Complexes, admitted: Bools) -> Complexes:
+    """Turn the reweighted solution into real clusters, and return the weights for them."""
     share = pair_power(problem, weights)
     share /= share.sum(axis=1, keepdims=True) + _TINY
-    # A cached content costs no backhaul, so its pairs are kept unless their whole AP has faded.
+    # A cached content costs no backhaul, so its pairs are always kept.
     priority = np.where(problem.charge_mbps == 0, 1.0, share)
-    is_ap_faded = (share <= _FADED_SHARE).all(axis=0) & (problem.ap_circuit_power_w > 0)
-    is_kept = (priority > _FADED_SHARE) & ~is_ap_faded
 
-    unfaded = pairs_within_backhaul(problem, np.where(is_kept, priority, 0.0))
+    unfaded = pairs_within_backhaul(problem, np.where(priority > _FADED_SHARE, priority, 0.0))
     best = _try_pairs(problem, weights, unfaded, admitted)
     if best.served_count < admitted.sum():
         # Some user may have needed a faded pair, so try keeping all that the backhaul can carry.
@@ -156,28 +135,7 @@ def _round_clusters(problem: ReducedProblem, weights: Complexes, admitted: Bools
         pairs[content, ap] = False
         if pairs[content].any():
             best = _better(best, _try_pairs(problem, best.weights, pairs, admitted))
-    return best
-
-
-def _switch_aps(problem: ReducedProblem, best: _Candidate, admitted: Bools) -> _Candidate:
-    """Try to switch each AP that has circuit power, off or on. The weakest come first.
-
-    An AP that is switched on sends only the contents whose backhaul costs nothing.
-    """
-    ap_w = pair_power(problem, best.weights).sum(axis=0)
-    is_free = problem.finite_rho * problem.billed_mbps == 0
-    switchable = np.flatnonzero(problem.ap_circuit_power_w > 0)
-    for ap in sorted(switchable.tolist(), key=lambda ap: ap_w[ap]):
-        priority = best.pairs.astype(float)
-        if best.pairs[:, ap].any():
-            priority[:, ap] = 0
-        else:
-            priority[:, ap] = _JOINING_PRIORITY * is_free[:, ap]
-        pairs = pairs_within_backhaul(problem, priority)
-        loses_a_content = (best.pairs.any(axis=1) & ~pairs.any(axis=1)).any()
-        if not loses_a_content and not np.array_equal(pairs, best.pairs):
-            best = _better(best, _try_pairs(problem, best.weights, pairs, admitted))
-    return best
+    return best.weights
 
 
 def _try_pairs(
@@ -187,7 +145,6 @@ def _try_pairs(
     weights, served = _least_power(problem, start, pairs, admitted)
     weights = weights * problem.dimension_mask(pairs)
     cost = np.sum(np.abs(weights) ** 2) + problem.finite_rho * problem.billed_mbps[pairs].sum()
-    cost += problem.ap_circuit_power_w @ pairs.any(axis=0)
     return _Candidate(pairs, weights, int(served.sum()), cost)
 
 
@@ -227,7 +184,7 @@ def _convex_step(
     last_weights: Complexes,
     pairs: Bools,
     admitted: Bools,
-    reweighting: _Reweighting | None = None,
+    e_per_watt: Floats | None = None,
 ) -> _Step | None:
     """Solve equation 33 once. Return None if the solver fails.
 
@@ -238,8 +195,8 @@ def _convex_step(
         last_weights: The weights (groups, dimensions) at which the tangents are taken.
         pairs: Boolean array (contents, APs) of the pairs that may be sent.
         admitted: Boolean array (users,) of the users whose targets count.
-        reweighting: The factors of the relaxed binary variables. Without them, the program ignores
-            the backhaul and the circuits, and minimises only the power.
+        e_per_watt: (contents, APs). The relaxed e of a pair is this times its power. Without it,
+            the program ignores the backhaul, and minimises only the power.
     """
     # The groups' powers can be far apart, so each group's variable is scaled to a norm of about 1.
     norm = np.maximum(np.linalg.norm(last_weights, axis=1, keepdims=True), _LEAST_NORM)
@@ -262,13 +219,10 @@ def _convex_step(
 
     cost = cp.sum(pair_w)  # Equation 33a
     slack_penalty = _SLACK_PENALTY * ceiling_w
-    if reweighting is not None:
-        rho = min(problem.finite_rho, problem.consumed_ceiling_w)
-        cost += _backhaul_cost(problem, pair_w, reweighting.e_per_watt, rho)
+    if e_per_watt is not None:
+        rho = min(problem.finite_rho, ceiling_w)
+        cost += _backhaul_cost(problem, pair_w, e_per_watt, rho)
         slack_penalty += _SLACK_PENALTY * rho * problem.charge_mbps.sum()
-        if problem.ap_circuit_power_w.any():
-            cost += (problem.ap_circuit_power_w * reweighting.on_per_watt) @ ap_w
-            slack_penalty += _SLACK_PENALTY * problem.ap_circuit_power_w.sum()
 
     program = cp.Problem(cp.Minimize(cost + slack_penalty * cp.sum(slack)), constraints)
     if not solve_with_clarabel(program) or weights.value is None:
@@ -304,7 +258,7 @@ def _backhaul_cost(
     pair_mbps = cp.multiply(problem.charge_mbps * e_per_watt, pair_w)
     node_mbps = problem.node_aps @ cp.sum(pair_mbps, axis=0)
     overload_mbps = cp.pos(node_mbps - np.minimum(problem.node_backhaul_mbps, _UNLIMITED_MBPS))
-    penalty = _OVERLOAD_RHO_FACTOR * rho + _OVERLOAD_POWER_FRACTION * problem.consumed_ceiling_w
+    penalty = _OVERLOAD_RHO_FACTOR * rho + _OVERLOAD_POWER_FRACTION * problem.power_ceiling_w
     billed_mbps = cp.sum(cp.multiply(problem.billed_mbps * e_per_watt, pair_w))
     return rho * billed_mbps + penalty * cp.sum(overload_mbps)
 

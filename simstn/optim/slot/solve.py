@@ -4,8 +4,8 @@
 (`reduction.py`), calls a back end (`native/`, `relaxed.py` or `gurobi.py`), and scores the weights
 on the full problem. Each back end is imported when it is first used, to keep the start-up short.
 
-If the APs have circuit power, the native solver is called several times, with different APs on
-(`switching.py`). The other two back ends have the circuit power in their own programs.
+If the APs have circuit power, the back end is called several times, with different APs on
+(`switching.py`). Only Gurobi has the circuit power in its own programs.
 """
 
 import math
@@ -28,6 +28,9 @@ from simstn.world.slot import SlotProblem
 
 _METHODS = ("native", "cvxpy", "gurobi")
 _HIGHEST_EFFORT = 1000
+
+# cvxpy ignores the caller's effort. Its solves are slow, so it gets few trials of sets of APs.
+_CVXPY_SWITCHING_EFFORT = 0.25
 
 # This is for a trial of a set of APs that is of no use unless it serves everyone. Admission control
 # would take most of its time, and seldom finds room for all the users who were left out.
@@ -119,7 +122,7 @@ def solve_slot(
 
     The consumed power is the transmit power, unless the problem gives the APs an amplifier
     efficiency or a circuit power. An AP is then switched off where that pays, but not if fewer
-    users would be served. Circuit power makes the native solver take several times as long.
+    users would be served. Circuit power makes a solve take several times as long.
 
     If not all users can be served, the solver serves as many as it can find room for. The problem
     is not convex, so the result is a local optimum. It always keeps the power and backhaul limits.
@@ -168,9 +171,11 @@ def solve_slot(
     start = _checked_array("start", start, complex, (group_count, len(problem.antenna_ap)))
     clusters = _checked_array("clusters", clusters, bool, (group_count, len(problem.ap_node)))
 
-    if method == "native" and has_circuit_power(problem):
-        return _solve_and_switch(problem, effort, start, clusters)
-    return _solve_once(problem, method, effort, start, clusters, time_limit_s)
+    if method == "gurobi" or not has_circuit_power(problem):
+        return _solve_once(problem, method, effort, start, clusters, time_limit_s)
+    if method == "cvxpy":
+        effort = _CVXPY_SWITCHING_EFFORT
+    return _solve_and_switch(problem, method, effort, start, clusters)
 
 
 def _solve_once(
@@ -185,6 +190,9 @@ def _solve_once(
     """Reduce the problem, call a back end, and score its weights."""
     began_s = time.perf_counter()
     reduced = reduce_problem(problem, clusters)
+    if method != "gurobi" and has_circuit_power(problem):
+        # This keeps the solver's penalties, and so its choice of users, as without circuit power.
+        reduced = replace(reduced, ap_circuit_power_w=np.zeros(len(problem.ap_node)))
     reduced_start = None if start is None else reduced.project(start)
 
     if not len(reduced.users):
@@ -215,19 +223,23 @@ def _solve_once(
 
 
 def _solve_and_switch(
-    problem: SlotProblem, effort: float, start: Complexes | None, clusters: Bools | None
+    problem: SlotProblem,
+    method: str,
+    effort: float,
+    start: Complexes | None,
+    clusters: Bools | None,
 ) -> SlotSolution:
-    """Run the native solver on several sets of APs, and return the best solution."""
+    """Run a back end on several sets of APs, and return the best solution."""
     began_s = time.perf_counter()
     if clusters is None:
         clusters = np.ones((len(problem.group_content), len(problem.ap_node)), dtype=bool)
 
     def solve_on(is_on: Bools, effort: float, start: Complexes | None) -> SlotSolution:
-        return _solve_once(problem, "native", effort, start, clusters & is_on)
+        return _solve_once(problem, method, effort, start, clusters & is_on)
 
     def make_trial(is_on: Bools) -> SlotSolution:
         tuning = _FULL_SERVICE_TUNING if search.serves_everyone else None
-        return _solve_once(problem, "native", 0, None, clusters & is_on, tuning=tuning)
+        return _solve_once(problem, method, 0, None, clusters & is_on, tuning=tuning)
 
     def switch(effort: float) -> None:
         """Make the trials, which are quick solves. Solve the best set again at the full effort."""
@@ -262,9 +274,6 @@ def _solve_natively(
     from simstn.optim.slot.native.schedule import search
     from simstn.optim.slot.native.solver import NativeSolver
 
-    if problem.ap_circuit_power_w.any():
-        # This keeps the solver's penalties, and so its choice of users, as without circuit power.
-        problem = replace(problem, ap_circuit_power_w=np.zeros_like(problem.ap_circuit_power_w))
     solver = NativeSolver(problem, start, tuning)
     weights = search(solver, effort)
     prices = np.zeros(all_users)

@@ -1,9 +1,9 @@
 """Choose which APs to switch off, so as to save their circuit power.
 
 Once the set of APs that are on is fixed, their circuit power is a constant, and the slot is one
-without circuit power. So this module is a local search over that set, around the native solver or a
-linear baseline. A *trial* solves the slot on one set, and is kept if its `Score.rank` is the best
-so far. The search begins with every AP on, so no saving is ever paid for with a user.
+without circuit power. So this module is a local search over that set, around any method that solves
+such a slot. A *trial* solves the slot on one set, and is kept if its `Score.rank` is the best so
+far. The search begins with every AP on, so no saving is ever paid for with a user.
 
 The search has two stages, and `power_model.py` says what to try first in both:
 
