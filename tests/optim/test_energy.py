@@ -137,6 +137,16 @@ def test_an_overloaded_slot_loses_no_user_to_circuit_power(effort):
     assert simstn.solve_slot(problem, effort=effort).rank <= ignorant.rank
 
 
+@pytest.mark.parametrize("seed", [0, 13, 45])
+def test_an_overloaded_slot_loses_no_user_to_lossy_amplifiers(seed):
+    """On these slots, a single search with the efficiencies serves one user fewer."""
+    ideal = stations(seed, aps=4, users=12, groups=12, rho=0.3, target=3.0)
+    lossy = with_energy(ideal, 0, seed)
+    solution = simstn.solve_slot(lossy, effort=0)
+    assert solution.served.sum() >= simstn.solve_slot(ideal, effort=0).served.sum()
+    assert solution.cost == simstn.score(lossy, solution.beamformers).cost
+
+
 def test_more_effort_is_never_worse():
     for seed in range(3):
         problem = with_energy(stations(seed, aps=8, users=12, groups=4, rho=1.0), 1, seed)

@@ -171,8 +171,10 @@ def solve_slot(
     start = _checked_array("start", start, complex, (group_count, len(problem.antenna_ap)))
     clusters = _checked_array("clusters", clusters, bool, (group_count, len(problem.ap_node)))
 
-    if method == "gurobi" or not has_circuit_power(problem):
+    if method == "gurobi":
         return _solve_once(problem, method, effort, start, clusters, time_limit_s)
+    if not has_circuit_power(problem):
+        return _solve_for_most_users(problem, method, effort, start, clusters)
     if method == "cvxpy":
         effort = _CVXPY_SWITCHING_EFFORT
     return _solve_and_switch(problem, method, effort, start, clusters)
@@ -222,6 +224,34 @@ def _solve_once(
     )
 
 
+def _solve_for_most_users(
+    problem: SlotProblem,
+    method: str,
+    effort: float,
+    start: Complexes | None,
+    clusters: Bools | None,
+) -> SlotSolution:
+    """Solve a slot so that it serves at least as many users as it would with ideal amplifiers.
+
+    The efficiencies do not change who can be served. But they lead the search along another path,
+    which in an overloaded slot may end with fewer users.
+    """
+    began_s = time.perf_counter()
+    solution = _solve_once(problem, method, effort, start, clusters)
+    efficiency = problem.ap_amplifier_efficiency
+    if efficiency is None or (efficiency == 1).all():
+        return solution
+
+    ideal_problem = problem.updated(ap_amplifier_efficiency=None)
+    if solution.served.sum() < len(reduce_problem(ideal_problem, clusters).users):
+        ideal = _solve_once(ideal_problem, method, effort, start, clusters)
+        if ideal.served.sum() > solution.served.sum():
+            rescored = replace(ideal, **vars(score(problem, ideal.beamformers)))
+            adapted = _solve_once(problem, method, effort, ideal.beamformers, clusters)
+            solution = min(adapted, rescored, key=lambda candidate: candidate.rank)
+    return replace(solution, solver_s=time.perf_counter() - began_s)
+
+
 def _solve_and_switch(
     problem: SlotProblem,
     method: str,
@@ -234,8 +264,11 @@ def _solve_and_switch(
     if clusters is None:
         clusters = np.ones((len(problem.group_content), len(problem.ap_node)), dtype=bool)
 
-    def solve_on(is_on: Bools, effort: float, start: Complexes | None) -> SlotSolution:
+    def solve_on(is_on: Bools, effort: float, start: Complexes) -> SlotSolution:
         return _solve_once(problem, method, effort, start, clusters & is_on)
+
+    def solve_on_all(effort: float) -> SlotSolution:
+        return _solve_for_most_users(problem, method, effort, start, clusters)
 
     def make_trial(is_on: Bools) -> SlotSolution:
         tuning = _FULL_SERVICE_TUNING if search.serves_everyone else None
@@ -248,8 +281,7 @@ def _solve_and_switch(
 
     # A higher effort first does all that effort 1 does, so that it never ends worse.
     first_effort = min(effort, 1)
-    every_ap = np.ones(len(problem.ap_node), dtype=bool)
-    search = ApSearch(problem, clusters, solve_on(every_ap, first_effort, start), make_trial)
+    search = ApSearch(problem, clusters, solve_on_all(first_effort), make_trial)
     if start is not None:
         on_in_start = search.on_for(score(problem, start))
         if not on_in_start.all():
@@ -257,7 +289,7 @@ def _solve_and_switch(
     switch(first_effort)
 
     if effort > first_effort:
-        search.record(every_ap, solve_on(every_ap, effort, start))
+        search.record(np.ones_like(search.is_on), solve_on_all(effort))
         search.record(search.is_on, solve_on(search.is_on, effort, search.best.beamformers))
         switch(effort)
     return replace(search.best, solver_s=time.perf_counter() - began_s)

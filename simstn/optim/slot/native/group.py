@@ -84,7 +84,10 @@ def interference(received: Floats, group: int, user: int) -> float:
 def node_price(radio: Radio, limit_factor: Floats, ap: int) -> float:
     """Return the factor by which the limit of an AP's node raises the price of the AP's power."""
     share = radio.node_limit_share[ap]
-    return share * limit_factor[len(radio.ap_node) + radio.ap_node[ap]] + (1.0 - share)
+    factor = limit_factor[len(radio.ap_node) + radio.ap_node[ap]]
+    if share == 1.0:  # The formula below would add a rounding error.
+        return factor
+    return 1.0 + share * (factor - 1.0)
 
 
 @kernel
