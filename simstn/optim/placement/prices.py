@@ -113,7 +113,7 @@ def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | No
     if has_circuit_power(problem):
         solution = solve_slot(problem, start=start, effort=0)
         start = solution.beamformers
-        reduced = _reduce_with_only(problem, solution.clusters.any(axis=0))
+        reduced = _reduce_with_aps_off(problem, solution.clusters)
     else:
         reduced = reduce_problem(problem)
     if not len(reduced.users):
@@ -143,12 +143,12 @@ def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | No
     )
 
 
-def _reduce_with_only(problem: SlotProblem, is_on: Bools) -> ReducedProblem:
-    """Reduce a slot so that the solver leaves the other APs off, but can still price them.
+def _reduce_with_aps_off(problem: SlotProblem, clusters: Bools) -> ReducedProblem:
+    """Reduce a slot so that the solver leaves some APs off, but can still price them.
 
-    An AP without circuit power always counts as on.
+    Those are the APs that have circuit power, and are in none of the `clusters` (groups, APs).
     """
-    may_send = is_on | (circuit_power_w(problem) == 0)
+    may_send = clusters.any(axis=0) | (circuit_power_w(problem) == 0)
     reduced = reduce_problem(problem, np.tile(may_send, (len(problem.group_content), 1)))
     # The search goes by `allowed`, and the pricing of clusters only by `permitted`.
     return dataclasses.replace(reduced, permitted=np.ones_like(reduced.permitted))

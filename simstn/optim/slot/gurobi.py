@@ -313,7 +313,7 @@ class _Program:
         problem = self._problem
         aps = np.flatnonzero(optional_aps)
         is_on = self._model.addMVar(len(aps), vtype="B")
-        is_on.Start = pair_power(problem, self._last_weights).any(axis=0)[aps]
+        is_on.Start = pair_power(problem, self._last_weights).sum(axis=0)[aps] > 0
         for index, ap in enumerate(aps):
             most_w = min(problem.ap_power_w[ap], problem.power_ceiling_w)
             self._model.addConstr(self._power_of(self._ap == ap) <= most_w * is_on[index])

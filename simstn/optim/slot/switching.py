@@ -89,7 +89,7 @@ class ApSearch(Generic[Solution]):
 
     def record(self, is_on: Bools, solution: Solution) -> None:
         """Note the solution for a set of APs, and keep it if it is the best."""
-        cost = solution.cost - self._circuit_cost(solution.clusters.any(axis=0))
+        cost = solution.cost - self._circuit_cost(self.on_for(solution))
         self._trials.append(_Trial(is_on, int(solution.served.sum()), cost))
         if solution.rank < self.best.rank:
             self.best = solution

@@ -17,6 +17,7 @@ from simstn.optim.slot.native.power_control import (
     scale_powers_and_prices,
 )
 from simstn.optim.slot.native.power_limits import (
+    apply_node_shares,
     limits_term,
     most_priced_power,
     update_limit_factors,
@@ -68,6 +69,7 @@ def solve_beamformers(
 
         # The Lagrangian estimates the power that the state will have once it keeps the limits.
         power = measure_power(radio, state, work)
+        apply_node_shares(radio, work)
         lagrangian = power + limits_term(radio, state, work)
         fall = last_lagrangian - lagrangian
         oscillates = fall / last_fall < -tuning.oscillation_share
@@ -86,6 +88,7 @@ def solve_beamformers(
             if not meet_targets(radio, state, work):
                 continue
             power = measure_power(radio, state, work)
+            apply_node_shares(radio, work)
             if within_limits(radio, work):
                 return power if power < ceiling_w else math.inf
 

@@ -86,7 +86,7 @@ def meet_targets(radio: Radio, state: State, work: PowerControl) -> bool:
 
 @kernel
 def measure_power(radio: Radio, state: State, work: PowerControl) -> float:
-    """Return the total power, and fill `used_w` with the power that counts against each limit."""
+    """Return the total power, and fill `used_w` with the power of each AP and of each node."""
     aps = len(radio.ap_node)
     total = 0.0
     for limit in range(len(work.used_w)):
@@ -97,7 +97,7 @@ def measure_power(radio: Radio, state: State, work: PowerControl) -> float:
         for group in range(len(state.weights)):
             power += squared_magnitude(state.weights[group, dimension])
         work.used_w[ap] += power
-        work.used_w[aps + radio.ap_node[ap]] += radio.node_limit_share[ap] * power
+        work.used_w[aps + radio.ap_node[ap]] += power
         total += power
     return total
 

@@ -34,6 +34,16 @@ def most_priced_power(radio: Radio, state: State, power: float) -> float:
 
 
 @kernel
+def apply_node_shares(radio: Radio, work: PowerControl) -> None:
+    """Take from each node's newly measured power the part that its limit does not count."""
+    aps = len(radio.ap_node)
+    for ap in range(aps):
+        if radio.node_limit_share[ap] < 1.0:
+            uncounted_w = (1.0 - radio.node_limit_share[ap]) * work.used_w[ap]
+            work.used_w[aps + radio.ap_node[ap]] -= uncounted_w
+
+
+@kernel
 def limits_term(radio: Radio, state: State, work: PowerControl) -> float:
     """Return the limits' term of the Lagrangian, which is the sum of mu (used - limit)."""
     total = 0.0
