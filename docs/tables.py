@@ -35,7 +35,7 @@ API_SECTIONS = {
     "Writing a cache policy": (
         "CachePolicy CacheView PastSlot Room EvictionRule knapsack cluster_prices ClusterPrices"
     ),
-    "Writing a handover policy": "SelectionPolicy SelectionView",
+    "Writing a selection policy": "SelectionPolicy SelectionView",
     "Testing a policy": "check_policy",
     "Writing a channel or an antenna": "Channel Links Antenna",
     "Writing a model of mobility or demand": "Mobility DemandModel DemandView",
@@ -51,7 +51,7 @@ BUILT_IN_SECTIONS = {
     "delivery": ("Delivery policies", "`control.delivery`"),
     "cache": ("Cache policies", "`control.cache`"),
     "eviction": ("Eviction rules", "`eviction` under `[satellite]`, `[base_stations]` or a tier"),
-    "selection": ("Handover policies", "`control.selection`"),
+    "selection": ("Selection policies", "`control.selection`"),
     "satellite_channel": ("Satellite channels", "`radio.satellite_channel`"),
     "terrestrial_channel": (
         "Channels from stations",

@@ -104,7 +104,7 @@ def run(
         antenna: the pattern of the satellites' beams.
         eviction: the rule by which nodes keep and evict the contents that they have streamed. It
             applies to the satellites and to all tiers, and each node gets its own copy.
-        selection: the handover policy, which chooses the serving satellites.
+        selection: the selection policy, which chooses the serving satellites.
         mobility: the model of how the users move.
         arrivals: the model of who asks for what, and when. It may also be "per-slot" or "poisson".
         output: the path of the HDF5 file to write the trace to. Without it, the trace is kept in a
@@ -177,7 +177,7 @@ class Simulation:
         terrestrial_channel: the model of the channels from the stations to the users.
         antenna: the pattern of the satellites' beams.
         eviction: the eviction rule of all nodes. Each node gets its own copy.
-        selection: the handover policy.
+        selection: the selection policy.
         mobility: the model of how the users move.
         arrivals: the model of who asks for what, and when.
         output: the path of the HDF5 file to write the trace to. Default: a temporary file.

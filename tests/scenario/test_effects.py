@@ -324,7 +324,9 @@ CASES = {
     "requests.arrivals_options": Case(
         {"item": 6}, logged("item"), [6] * 10, {"requests.arrivals": "models.py:Asking"}
     ),
-    "time.selection_period_slots": Case(7, lambda s: handover_slots(s) % 7, [0, 0], TEN_SECOND_SLOTS),
+    "time.selection_period_slots": Case(
+        7, lambda s: handover_slots(s) % 7, [0, 0], TEN_SECOND_SLOTS
+    ),
     "control.selection": Case("sticky", lambda s: len(handover_slots(s)), 0, TEN_SECOND_SLOTS),
     "control.selection_options": Case(
         {"count": 0},

@@ -142,7 +142,7 @@ class ControlSection(Section):
     )
     selection: str = key(
         "highest",
-        'The handover policy, which chooses the serving satellites: "highest", "longest" (the '
+        'The selection policy, which chooses the serving satellites: "highest", "longest" (the '
         'longest time in view), "sticky" (keep each until it sets) or a plug-in.',
     )
     selection_options: dict[str, Any] = key(
