@@ -83,7 +83,7 @@ def steer_beams(
 
 
 def descend_beams(view: SlotView, plan: DeliveryPlan, *, steps: int = 8) -> DeliveryPlan:
-    """Move a plan's beams so that it needs less transmit power, by following the gradient.
+    """Move a plan's beams so that it consumes less power, by following the gradient.
 
     The clusters and the served users stay the same, and the weights are solved again at every
     step. Each solve also gives the dual variables of the SINR constraints, and from those follows

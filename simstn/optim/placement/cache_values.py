@@ -126,7 +126,7 @@ class CacheValues:
         if prices is None:
             return
         self._congestion.observe(problem, prices.load_mbps)
-        rho_cap = _RHO_CAP_FACTOR * problem.ap_power_w.sum() / problem.rate_mbps.min()
+        rho_cap = _RHO_CAP_FACTOR * _consumed_at_full_power_w(problem).sum() / problem.rate_mbps.min()
         self._rho = min(problem.rho, rho_cap)
 
         # A user without a group has the group -1, and so gets the -1 that is appended here.
@@ -232,12 +232,22 @@ class _Congestion:
         self._load_mbps = _LOAD_DECAY * self._load_mbps + load_mbps + cut_off_mbps
         self._overload_mbps = _LOAD_DECAY * self._overload_mbps + overload_mbps + cut_off_mbps
         # At this price, an average stream costs as much as an average AP's full power.
-        self._highest_price = problem.ap_power_w.mean() / problem.rate_mbps.mean()
+        self._highest_price = _consumed_at_full_power_w(problem).mean() / problem.rate_mbps.mean()
 
     def price(self) -> Floats:
         """Return what is added to rho at each node, (nodes,) in W per Mbit/s."""
         load_mbps = self._load_mbps + 1e-9  # A node may have had no load at all.
         return self._highest_price * self._overload_mbps / load_mbps
+
+
+def _consumed_at_full_power_w(problem: SlotProblem) -> Floats:
+    """Return what each AP consumes when it transmits at its limit, (APs,)."""
+    consumed_w = problem.ap_power_w
+    if problem.ap_amplifier_efficiency is not None:
+        consumed_w = consumed_w / problem.ap_amplifier_efficiency
+    if problem.ap_circuit_power_w is not None:
+        consumed_w = consumed_w + problem.ap_circuit_power_w
+    return consumed_w
 
 
 class _SampleTable:

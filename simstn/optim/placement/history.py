@@ -41,7 +41,7 @@ class _TotalRank(NamedTuple):
     violations: float
     minus_served: float
     cost: float
-    power_w: float
+    consumed_w: float
 
 
 def place_from_history(
