@@ -130,7 +130,8 @@ def _find_channel_array(path: Path, slots: int, shape: Shape) -> StoredArray:
         raise InputError(
             f"{path}: {first_few(shapes)}. It must be (slots, users, stations, antennas) = "
             f"{(slots, *shape)}, or longer, or {shape} for all slots. Change it, or time.slots, "
-            "the users, base_stations.count or base_stations.antennas."
+            "the users, base_stations.count or base_stations.antennas. The stations are those of "
+            "every tier that has no channel of its own."
         )
     return arrays[fitting[0]]
 

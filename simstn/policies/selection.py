@@ -48,14 +48,14 @@ class SelectionView(ViewWithLog):
         logged: The (name, value) pairs that `log` has collected in this call.
 
     Example:
-        This policy shows what it is offered, and takes the first candidate.
+        This policy shows what it is offered, and takes the highest candidate.
 
         >>> import simstn
         >>> class Showing:
         ...     def select(self, view):
         ...         if view.slot == 0:
         ...             print(view.count, view.serving, bool(view.elevation_deg.min() >= 25))
-        ...         return view.candidates[:1]
+        ...         return [view.candidates[view.elevation_deg.argmax()]]
         >>> scenario = simstn.Scenario().updated({"time.slots": 2})
         >>> trace = simstn.run(scenario, delivery="zf", cache="lru", selection=Showing)
         1 () True

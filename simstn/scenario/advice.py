@@ -68,7 +68,7 @@ def scenario_warnings(scenario: Scenario) -> Iterator[str]:
     if scenario.requests.patience_s < time.slot_s:
         too_short = "requests.patience_s is shorter than time.slot_s"
         if scenario.requests.arrivals != "per-slot":
-            yield f"{too_short}, so some requests expire untried."
+            yield f"{too_short}, so requests made within a slot may expire untried. Raise it."
         if scenario.content.has_videos():
             yield f"{too_short}, so every stall ends its video."
     if scenario.backhaul.peer_price is not None and not _has_time_to_ask_neighbour(scenario):

@@ -170,6 +170,11 @@ def _advice_for_object(dotted_key: str, value: object) -> str:
             "A scheme is the name of a built-in pair of policies. Give a class of your own as "
             "control.delivery or control.cache in a study, or as delivery= or cache= to simstn.run."
         )
+    if dotted_key.endswith(".sites_deg"):
+        return "Give a table of sites as the key file."
+    is_of_tier = dotted_key.startswith(("tiers.", "base_stations."))
+    if is_of_tier and dotted_key.endswith((".channel", ".mobility")):  # `run` does not take these.
+        return "Put the class into a file, and name it as file.py:Class. A study also takes it."
     if kind_of_key(dotted_key):
         return "Name a class as file.py:Class, or give it to simstn.run or to a study."
     return ""
@@ -177,6 +182,8 @@ def _advice_for_object(dotted_key: str, value: object) -> str:
 
 def _suggest_key(dotted_key: str, value: object, known_keys: list[str]) -> str:
     """Return a sentence that offers what the user probably meant by an unknown key."""
+    if dotted_key == "control.handover":
+        return "Did you mean 'control.selection', which chooses the serving satellites?"
     section, _, name = dotted_key.rpartition(".")
     same_section = {}  # the dotted key for each name in that section
     for known_key in known_keys:

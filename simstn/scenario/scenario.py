@@ -30,6 +30,7 @@ from simstn.scenario.explain import explain_errors
 from simstn.scenario.fields import Section
 from simstn.scenario.kinds import kind_of_key, kinds_of
 from simstn.scenario.python_data import is_python_data, store_for_key
+from simstn.scenario.tiers import warn_of_misspelt_tiers
 from simstn.support.errors import InputError
 from simstn.support.file_names import escaped, unescaped
 from simstn.support.notebooks import html_table
@@ -172,7 +173,9 @@ class Scenario(sections.Settings):
         requests = settings.get("requests")
         if isinstance(requests, dict):
             _match_arrivals_to_log(requests, previous=self.requests)
-        return type(self)(**_without_none(settings, type(self)))
+        scenario = type(self)(**_without_none(settings, type(self)))
+        warn_of_misspelt_tiers(self, scenario)
+        return scenario
 
     def to_toml(self) -> str:
         """Return the scenario as the text of a TOML file, which `load` can read.

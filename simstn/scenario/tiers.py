@@ -4,11 +4,14 @@
 concerns stations loops over `tiers_of`, and so treats all of them alike.
 """
 
+import difflib
 import re
+import string
+import warnings
 from typing import NamedTuple
 
 from simstn.scenario.sections import Settings, TierSection
-from simstn.support.errors import InputError
+from simstn.support.errors import InputError, SimstnWarning
 
 SATELLITE_TIER = "satellite"
 BASE_STATION_TIER = "base_station"
@@ -18,6 +21,9 @@ _MAX_NAME_LENGTH = 18
 _NAME = re.compile(rf"[A-Za-z][A-Za-z0-9_-]{{0,{_MAX_NAME_LENGTH - 1}}}")
 # A station of such a tier would have the name of something else, or be mistaken for it.
 _RESERVED_NAMES = (SATELLITE_TIER, BASE_STATION_TIER, "base_stations", "gateway", "serving")
+
+# How alike two names must be, on difflib's scale from 0 to 1, for one to seem a slip for the other.
+_MISSPELT_SIMILARITY = 0.75
 
 
 class Tier(NamedTuple):
@@ -51,3 +57,21 @@ def check_tier_name(name: str) -> None:
             f"tiers: {name!r} cannot be the name of a tier. Begin with a letter, and use at most "
             f"{_MAX_NAME_LENGTH} letters from a to z, digits, underscores and hyphens."
         )
+
+
+def warn_of_misspelt_tiers(before: Settings, after: Settings) -> None:
+    """Warn if a change adds a tier whose name is nearly that of one that is there already.
+
+    Any name makes a valid tier, so such a mistake would otherwise pass. Names that differ only in
+    a number at their end, such as "drone1" and "drone2", are taken to be meant.
+    """
+    for name in after.tiers.keys() - before.tiers.keys():
+        stem = name.rstrip(string.digits)
+        others = [old for old in before.tiers if old.rstrip(string.digits) != stem]
+        similar = difflib.get_close_matches(name, others, n=1, cutoff=_MISSPELT_SIMILARITY)
+        if similar and similar[0] in after.tiers:
+            warnings.warn(
+                f"tiers.{name} adds a new tier. Did you mean tiers.{similar[0]}?",
+                SimstnWarning,
+                stacklevel=3,
+            )

@@ -96,7 +96,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
     The sentence offers the most similar of the known names. If none is similar, it lists them all.
     """
     choices = list(known)
-    similar = difflib.get_close_matches(name, choices, n=1)
+    without_unit = [choice for choice in choices if choice.startswith(f"{name}_")]
+    similar = without_unit or difflib.get_close_matches(name, choices, n=1)
     if similar:
         return f"Did you mean {similar[0]!r}?"
     return f"Choose from: {', '.join(choices)}."

@@ -35,7 +35,7 @@ def held_in(trace, slot):
 )
 @pytest.mark.slow
 def test_built_in_policies_hold_on_awkward_slots(delivery, cache):
-    assert len(simstn.check_policy(delivery=delivery, cache=cache)) == 22
+    assert len(simstn.check_policy(delivery=delivery, cache=cache)) == 25
 
 
 def test_all_schemes_meet_the_same_world():

@@ -36,12 +36,14 @@ def test_a_copy_of_a_built_ins_file_gives_the_same_run(kind, name, tmp_path):
     copy = shutil.copy(support.ROOT / f"{module.replace('.', '/')}.py", tmp_path / "my_copy.py")
     # A cache needs two periods, so that what it learns in the first has an effect.
     slots = 4 if kind in ("cache", "eviction") else 2
+    height_m = {"air-to-ground": 300.0, "3gpp": 20_000.0}.get(name, 0.0)
+    changes = SHORT | ({"base_stations.height_m": height_m} if "terrestrial" in kind else {})
     try:
-        copied = support.run(slots, SHORT, **{kind: f"{copy}:{class_name}"})
+        copied = support.run(slots, changes, **{kind: f"{copy}:{class_name}"})
         assert sys.modules["my_copy"].__file__ == str(copy)
     finally:
         sys.modules.pop("my_copy", None)
-    assert support.same_slots(copied, support.run(slots, SHORT, **{kind: name}))
+    assert support.same_slots(copied, support.run(slots, changes, **{kind: name}))
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.name}")

@@ -114,7 +114,7 @@ def test_the_template_and_the_paper_model_are_the_defaults():
         ({"requests.rate_per_s": 2.0}, "no effect with per-slot arrivals"),
         ({"requests.speedup": 2.0}, "without requests.file"),
         ({"time.cache_period_slots": 20, "control.history_slots": 5}, "only 5 of each period's 20"),
-        ({"requests.arrivals": "poisson", "time.slot_s": 60.0}, "expire untried"),
+        ({"requests.arrivals": "poisson", "time.slot_s": 60.0}, "may expire untried"),
     ],
 )
 def test_settings_that_cannot_be_meant_get_a_warning(changes, words):

@@ -34,6 +34,7 @@ class Moving:
 MOVING = f"{__name__}:Moving"
 
 
+@pytest.mark.filterwarnings("ignore:.*moves someone by")
 def test_the_users_are_where_the_plug_in_says_at_any_height():
     class Climbing:
         def positions(self, time_s, start_deg):
@@ -89,6 +90,7 @@ def test_channels_age_as_the_ends_of_their_links_move(user_m_per_s, station_m_pe
     assert correlation == pytest.approx(j0(phases).prod(), abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*moves someone by")
 def test_a_traveller_takes_the_region_and_the_taste_of_each_place():
     """One user passes three stations 4 km apart, and leaves the town."""
     changes = {"users.town": 1, "users.remote": 0, "users.town_radius_km": 0.0}
@@ -207,3 +209,19 @@ def test_a_gpx_track_is_a_user(tmp_path):
     places_deg = geometry.ground_below_deg(trace.read("slots/user_ecef_m"))
     assert places_deg.ravel() == pytest.approx([48, 11, 48.001, 11, 48.002, 11])
     assert trace.summary()["served_share"] == 1
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        (lambda time_s, start_deg: start_deg[:, ::-1], "swap latitude and longitude"),
+        (lambda time_s, start_deg: start_deg + 1.4 * time_s, "Positions are in degrees"),
+    ],
+)
+def test_positions_that_look_like_a_mistake_bring_a_warning(answer, words):
+    class Mistaken:
+        positions = staticmethod(answer)
+
+    scenario = simstn.Scenario().updated(QUICK | {"time.slots": 2, "satellite.count": 0})
+    with pytest.warns(SimstnWarning, match=words):
+        simstn.run(scenario, mobility=Mistaken)

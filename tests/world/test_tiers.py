@@ -244,3 +244,17 @@ def test_the_environments_take_tiers_or_refuse_by_name():
     assert CacheEnv(ground).action_space.shape == (6, 10)
     with pytest.raises(InputError, match=r"SteeringEnv.*satellite\.count = 0"):
         SteeringEnv(ground)
+
+
+def test_a_misspelt_tier_brings_a_warning_but_a_numbered_one_does_not():
+    scenario = simstn.Scenario().updated({"tiers.pico1.count": 2})
+    with pytest.warns(SimstnWarning, match="Did you mean tiers.pico1"):
+        scenario.updated({"tiers.picco1.power_dbm": 30.0})
+    assert list(scenario.updated({"tiers.pico2.count": 1}).tiers) == ["pico1", "pico2"]
+
+
+def test_a_column_with_the_name_of_a_key_is_noted_unless_it_is_used():
+    masts = MASTS.rename(columns={"dbm": "power_dbm"})
+    for keys, is_noted in [({}, True), ({"power_dbm": "power_dbm"}, False)]:
+        notes = support.world({"tiers.mast": {"file": masts, **keys}}).notes
+        assert any("column power_dbm is not used" in note for note in notes) == is_noted

@@ -46,6 +46,7 @@ class Sites:
         path: The file.
         row_noun: What a message calls a row of this file: "line", "row" or "record".
         row_numbers: The row that each site is in, shape (sites,).
+        header: The names of the file's columns.
     """
 
     latitude_deg: Floats
@@ -54,6 +55,7 @@ class Sites:
     path: Path
     row_noun: str
     row_numbers: Ints
+    header: tuple[str, ...]
 
     def location(self, site: int) -> str:
         """Return the start of a message about a site, such as "sites.csv, line 7"."""
@@ -136,6 +138,7 @@ def _read_known_sites(table: Table, section: str, values: dict[str, ValueColumn]
         path=table.path,
         row_noun=table.row_noun,
         row_numbers=frozen(np.compress(is_kept, filled_rows), np.int64),
+        header=tuple(table.header),
     )
 
 

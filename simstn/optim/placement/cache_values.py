@@ -126,7 +126,9 @@ class CacheValues:
         if prices is None:
             return
         self._congestion.observe(problem, prices.load_mbps)
-        rho_cap = _RHO_CAP_FACTOR * _consumed_at_full_power_w(problem).sum() / problem.rate_mbps.min()
+        rho_cap = (
+            _RHO_CAP_FACTOR * _consumed_at_full_power_w(problem).sum() / problem.rate_mbps.min()
+        )
         self._rho = min(problem.rho, rho_cap)
 
         # A user without a group has the group -1, and so gets the -1 that is appended here.

@@ -129,7 +129,8 @@ def _ask(plug_in: LoadedPlugIn, view: DemandView) -> Ints:
     with annotating_errors(where):
         answer = plug_in.instance.requests(view)
         # A generator runs the plug-in's code only as it is read, and may never end.
-        if isinstance(answer, Iterable) and not hasattr(answer, "__array__"):
+        is_array_or_dict = hasattr(answer, "__array__") or isinstance(answer, dict)
+        if isinstance(answer, Iterable) and not is_array_or_dict:
             answer = list(itertools.islice(answer, MAX_REQUESTS_PER_SLOT + 1))
     with as_policy_error(f"What requests() returned for {where}"):
         return _checked_pairs(answer, view)

@@ -7,6 +7,7 @@ shows users the part of a traceback that comes after it.
 import functools
 import math
 import reprlib
+import warnings
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,13 +17,16 @@ from simstn.plugins.guards import annotating_errors, as_policy_error
 from simstn.plugins.loader import LoadedPlugIn
 from simstn.scenario.sections.nodes import PER_STATION_KEYS
 from simstn.support.arrays import Floats, frozen
-from simstn.support.errors import InputError
+from simstn.support.errors import InputError, SimstnWarning
 from simstn.world import geometry
 from simstn.world.places.motion import Motion
 
 _MAX_HEIGHT_M = PER_STATION_KEYS["height_m"].le
 # A slot asks several times for its own start, for the start before it, and for its transmission.
 _REMEMBERED_TIMES = 8
+_MAX_PLAUSIBLE_SPEED_M_PER_S = 1000.0
+_JITTER_M = 100.0  # A step as short as this is plausible, however quick it is.
+_SWAPPED_WITHIN_DEG = 1.0
 _ROUNDING_SLOTS = 1e-9  # The start of a slot belongs to that slot, however it was rounded.
 
 
@@ -89,6 +93,8 @@ class PlugInMotion(Motion):
         self._slot_s = slot_s
         self._start_deg = frozen(geometry.degrees_of(start.starts))
         self._remembered_ecef_m = functools.lru_cache(_REMEMBERED_TIMES)(self._ask_plug_in)
+        self._last_answer: tuple[float, Floats] | None = None  # a time, and the positions then
+        self._has_warned = False
 
     def ecef_m(self, time_s: float) -> Floats:
         """Return the positions that the plug-in gives."""
@@ -102,7 +108,31 @@ class PlugInMotion(Motion):
         with as_policy_error(f"What positions() returned for {where}"):
             positions = _checked_positions(answer, len(self))
         heights_m = positions[:, 2] if positions.shape[1] == 3 else self.heights_m
-        return frozen(geometry.ecef_above(geometry.normal_of(positions[:, :2]), heights_m))
+        ecef_m = frozen(geometry.ecef_above(geometry.normal_of(positions[:, :2]), heights_m))
+
+        doubt = None if self._has_warned else self._doubt_about(time_s, positions, ecef_m)
+        if doubt is not None:
+            self._has_warned = True
+            warnings.warn(f"The {where} {doubt}", SimstnWarning, stacklevel=2)
+        self._last_answer = (time_s, ecef_m)
+        return ecef_m
+
+    def _doubt_about(self, time_s: float, positions: Floats, ecef_m: Floats) -> str | None:
+        """Say why a valid answer looks like a mistake, or return None if it does not."""
+        if self._last_answer is None:
+            from_start_deg = np.abs(positions[:, :2] - self._start_deg).max()
+            from_swapped_deg = np.abs(positions[:, :2] - self._start_deg[:, ::-1]).max()
+            if from_swapped_deg < _SWAPPED_WITHIN_DEG < from_start_deg:
+                return "seems to swap latitude and longitude. Give the latitude first."
+            return None
+        last_time_s, last_ecef_m = self._last_answer
+        moved_m = geometry.length(ecef_m - last_ecef_m).max()
+        if moved_m > _MAX_PLAUSIBLE_SPEED_M_PER_S * abs(time_s - last_time_s) + _JITTER_M:
+            return (
+                f"moves someone by {moved_m / 1000:,.1f} km in {abs(time_s - last_time_s):g} s. "
+                "Positions are in degrees, and a degree of latitude is 111 km."
+            )
+        return None
 
 
 def _checked_positions(answer: Any, count: int) -> Floats:

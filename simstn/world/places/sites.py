@@ -86,7 +86,8 @@ def nearest_sites(sites: GivenSites, count: int, area: Area, notes: list[str]) -
     if count > 0 and distance_km.min() > SUSPICIOUS_DISTANCE_KM:
         warnings.warn(
             f"The nearest site of {sites.key} is {distance_km.min():,.0f} km from the "
-            "centre. Set area.latitude_deg and area.longitude_deg to the place that you mean.",
+            "centre. Set area.latitude_deg and area.longitude_deg to the place that you mean, "
+            "or check that the latitudes and the longitudes are not swapped.",
             SimstnWarning,
             stacklevel=2,
         )

@@ -58,15 +58,28 @@ def place_tier(
     filled_in: dict[str, Any] = {f"{tier.section}.count": count}
     if sites is None:
         normals = normals_at_offsets(area, _made_offsets_m(tier, count, seed))
+        if tier.settings.count is None:
+            notes.append(f"{tier.section}: using the default of {count} stations (count).")
     else:
         chosen = nearest_sites(sites, count, area, notes)
         normals = sites.normals[chosen]
         if sites.file is not None:
             filled_in |= {key: _column(key, sites.file, chosen) for key in sites.file.values}
+            _note_unused_columns(tier, sites.file, notes)
 
     heights_m = filled_in.get(f"{tier.section}.height_m", tier.settings.height_m)
     # A list of the wrong length is refused when the count is filled in, so any heights will do.
     return PlacedTier(Motion(normals, np.resize(np.array(heights_m, float), count)), filled_in)
+
+
+def _note_unused_columns(tier: Tier, file: Sites, notes: list[str]) -> None:
+    """Add a note on each column that has the name of a key, if the scenario leaves that key out."""
+    for name in PER_STATION_KEYS:
+        if name in file.header and name not in tier.settings.model_fields_set:
+            notes.append(
+                f"{tier.section}.file: its column {name} is not used. To use it, set "
+                f'{tier.section}.{name} = "{name}".'
+            )
 
 
 def _station_count(tier: Tier, sites: GivenSites | None) -> int:

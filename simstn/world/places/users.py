@@ -56,13 +56,15 @@ def users_on_tracks(scenario: Scenario, path: Path, notes: list[str]) -> Motion:
         f"users.track_file: {user_count:,} users (users.count) follow {len(tracks):,} of its "
         f"{len(file.tracks):,} tracks. Its first time{first_time} is the start of the run."
     )
+    if file.first_time is not None and scenario.satellite.count:
+        note += " The satellites go by time.start, so set that to this time for the real sky."
     last_slot_s = (scenario.time.slots - 1) * scenario.time.slot_s
     late_count = sum(track.time_s[0] > 0 for track in tracks)
     ended_count = sum(track.time_s[-1] < last_slot_s for track in tracks)
     if late_count or ended_count:
         note += (
-            f" {late_count:,} begin later, and {ended_count:,} end before the run does; their "
-            "users wait at the track's end."
+            f" {late_count:,} begin later, and {ended_count:,} end before the run does. A user "
+            "waits at its track's first point until then, and stays at the last one."
         )
     notes += [note, *file.notes]
     return AlongTracks(tracks, user_count)
