@@ -13,7 +13,7 @@ from .optim.placement.knapsack import knapsack as knapsack
 from .optim.placement.prices import ClusterPrices as ClusterPrices
 from .optim.placement.prices import cluster_prices as cluster_prices
 from .optim.slot.bound import power_lower_bound as power_lower_bound
-from .optim.slot.solve import SlotSolution as SlotSolution
+from .optim.slot.solution import SlotSolution as SlotSolution
 from .optim.slot.solve import solve_slot as solve_slot
 from .policies.plan import DeliveryPlan as DeliveryPlan
 from .policies.protocols import CachePolicy as CachePolicy
@@ -36,9 +36,11 @@ from .support.errors import SimstnError as SimstnError
 from .support.errors import SimstnWarning as SimstnWarning
 from .support.errors import SolverError as SolverError
 from .trace.schema import Outcome as Outcome
+from .world.bands import Band as Band
 from .world.demand.plug_in import DemandModel as DemandModel
 from .world.demand.plug_in import DemandView as DemandView
 from .world.geometry import Area as Area
+from .world.link_table import LinkModel as LinkModel
 from .world.places.mobility import Mobility as Mobility
 from .world.radio.channels import Channels as Channels
 from .world.radio.links import Antenna as Antenna
@@ -48,3 +50,4 @@ from .world.room import Room as Room
 from .world.scoring import Score as Score
 from .world.scoring import score as score
 from .world.slot import SlotProblem as SlotProblem
+from .world.streams import Stream as Stream

@@ -11,6 +11,7 @@ Import this module with `from simstn import toolkit`.
   `CacheValues` learns what caching saves, and `assign_contents` finds the placement with the
   highest `PlacementValue`.
 - For channels: `LargeScaleState`.
+- For link models: `LinkTable`.
 - For type annotations: `Bools`, `Ints`, `Floats` and `Complexes` are NumPy arrays of bool, int64,
   float64 and complex128.
 """
@@ -25,6 +26,7 @@ from simstn.plugins.options import check_choice, check_number
 from simstn.policies.convergence import is_clearly_better
 from simstn.policies.steering import check_whale_options
 from simstn.support.arrays import Bools, Complexes, Floats, Ints
+from simstn.world.link_table import LinkTable
 from simstn.world.radio.large_scale import LargeScaleState
 
 __all__ = [
@@ -34,6 +36,7 @@ __all__ = [
     "Floats",
     "Ints",
     "LargeScaleState",
+    "LinkTable",
     "PlacementValue",
     "PopularityForecast",
     "RegionalForecast",

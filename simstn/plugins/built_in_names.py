@@ -43,6 +43,11 @@ BUILT_IN: dict[str, dict[str, str]] = {
         "paper": "simstn.built_in.antennas:TaperedBeam",
         "aperture": "simstn.built_in.antennas:Aperture",
     },
+    "link": {
+        "shannon": "simstn.built_in.link_tables:Shannon",
+        "dvb-s2x": "simstn.built_in.link_tables:DvbS2x",
+        "nr": "simstn.built_in.link_tables:NewRadio",
+    },
     "eviction": {
         "lru": "simstn.built_in.eviction:Lru",
         "fifo": "simstn.built_in.eviction:Fifo",

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstn.optim.slot.solve import SlotSolution, solve_slot
+from simstn.optim.slot.solution import SlotSolution
+from simstn.optim.slot.solve import solve_slot
 from simstn.policies import validation
 from simstn.policies.logged_metrics import ViewWithLog
 from simstn.policies.plan import DeliveryPlan

@@ -189,6 +189,10 @@ class Network:
             nearby=self.cached(nearby) if any(nearby) else None,
             ap_circuit_power_w=self.ap_circuit_power_w,
             ap_amplifier_efficiency=self.ap_amplifier_efficiency,
+            ap_sync=None,
+            bands=None,
+            bandwidth_mhz=None,
+            link=None,
         )
 
 

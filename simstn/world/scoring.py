@@ -1,4 +1,4 @@
-"""Compute what a set of weights achieves in a slot: SINR, cost and broken limits.
+"""Compute what some streams achieve in a slot: SINR, cost and broken limits.
 
 This is the only place where the simulator computes them. Solvers and policies call `score` to
 compare their candidates. The air interface calls it with the true channels and with what the nodes
@@ -9,13 +9,18 @@ The numbers of the equations are those of Yuan, Sun and Peng (2024).
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstn.support.arrays import Bools, Complexes, Floats, Ints
+from simstn.support.arrays import Bools, Complexes, Floats
+from simstn.support.errors import InputError
+from simstn.world.group_weights import streams_of, streams_of_each_group
 from simstn.world.slot import SlotProblem
+from simstn.world.stream_checks import checked_streams
+from simstn.world.streams import Stream, StreamSet, parts_sent
 
 TOLERANCE = 1e-6
 """The fraction by which a SINR may miss its target, or a power or a rate may exceed its limit."""
@@ -24,14 +29,34 @@ TOLERANCE = 1e-6
 _RANK_DECIMALS = 9
 
 
+class StreamDetails(NamedTuple):
+    """What scoring has found out about each stream, and about each of the layout's `steps`.
+
+    Attributes:
+        streams: the streams that were scored.
+        sends: bool (streams, APs), true where the AP's weights are not all zero.
+        sinr_target: (streams,) the SINR that each stream needs.
+        step_sinr: (steps,) the SINR of each step, if the user's earlier steps have succeeded.
+        step_decoded: bool (steps,), true where this step and all earlier ones have succeeded.
+    """
+
+    streams: StreamSet
+    sends: Bools
+    sinr_target: Floats
+    step_sinr: Floats
+    step_decoded: Bools
+
+
 @dataclass(frozen=True, eq=False)
 class Score:
     """What a set of weights achieves in a slot. `score` and `view.score` return one.
 
     Attributes:
-        sinr: (users,) each user's linear SINR. It is 0 for a user without a group.
-        served: bool (users,), true where the SINR meets the target of the user's content.
-        clusters: bool (groups, APs), true where the AP's weights for the group are not all zero.
+        sinr: (users,) each user's linear SINR, or 0 if it decodes nothing. With several streams,
+            it is that of the first which the user fails to decode, or else that of the last.
+        served: bool (users,), true where the user has decoded the whole rate of its content.
+        clusters: bool (groups, APs), true where the AP sends a stream from which the group gets its
+            content.
         power_w: the transmit power of all APs together.
         backhaul_mbps: the total rate of the streams that nodes must fetch, from the origin or from
             their neighbours.
@@ -39,7 +64,7 @@ class Score:
             both cases, the part from neighbours is multiplied by the problem's `peer_price`.
         pairs_sent: the number of pairs (content, AP) in which the AP sends the content.
         pairs_cached: the number of those pairs in which the AP's node has the content in its cache.
-        violations: one phrase for each power or backhaul limit that is broken.
+        violations: one phrase for each limit that is broken.
         peer_mbps: the part of `backhaul_mbps` that comes from neighbours' caches.
         ap_power_w: (APs,) the transmit power of each AP.
         consumed_w: the power that the APs consume. Each AP that sends consumes its transmit power
@@ -76,6 +101,7 @@ class Score:
     peer_mbps: float = field(default=0.0, kw_only=True)
     ap_power_w: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True, repr=False)
     consumed_w: float = field(default=math.nan, kw_only=True)
+    _details: StreamDetails | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         if math.isnan(self.consumed_w):  # It was not given.
@@ -96,6 +122,14 @@ class Score:
         )
 
 
+class _Reception(NamedTuple):
+    """What the users decode. Fields are as in `Score` and `StreamDetails`."""
+
+    sinr: Floats
+    served: Bools
+    step_decoded: Bools
+
+
 class _Backhaul(NamedTuple):
     """The backhaul traffic that some clusters cause. Fields are as in `Score` unless noted."""
 
@@ -107,7 +141,11 @@ class _Backhaul(NamedTuple):
     pairs_cached: int
 
 
-def score(problem: SlotProblem, beamformers: Complexes) -> Score:
+def score(
+    problem: SlotProblem,
+    beamformers: Complexes | Sequence[Stream],
+    decodes: Sequence[Sequence[int]] | Mapping[int, Sequence[int]] | None = None,
+) -> Score:
     """Compute the SINR, the cost and the broken limits that some weights give in a slot.
 
     User n has the channel h_n and belongs to group g, whose weights are w_g. Content f has the
@@ -128,13 +166,22 @@ def score(problem: SlotProblem, beamformers: Complexes) -> Score:
     An AP sends to a group if any of its weights for that group is not exactly zero. So set the
     weights of unused APs to 0: even a tiny weight is charged the whole backhaul of the content.
 
+    In general, a plan is a list of `Stream`, and each user decodes some of them in order. Each must
+    reach the SINR target of its whole rate, against the noise of its band and the other streams of
+    that band which the user has not yet removed. The user stops at the first that fails. It is
+    served if the streams that it has decoded carry the rate of its content between them. An AP
+    fetches the parts that it sends of an uncached content, but at most the whole.
+
     The limits are on the power of each AP and of each node (equation 10), and on the backhaul of
-    each node (equation 15c). A broken limit raises no error; it is listed in the result. Targets
-    and limits have a relative tolerance of 1e-6.
+    each node (equation 15c). A stream also breaks a limit if its APs are not in sync, if one of
+    them may not use its band, or if no mode carries its rate. A broken limit raises no error; it is
+    listed in the result. Targets and limits have a relative tolerance of 1e-6.
 
     Args:
         problem: the slot's channels, groups, caches and limits.
-        beamformers: the weights, a complex NumPy array (groups, antennas) in sqrt(W).
+        beamformers: the weights, a complex NumPy array (groups, antennas) in sqrt(W), which are
+            sent in band 0. Or, together with `decodes`, a list of `Stream`.
+        decodes: for each user, the numbers of the streams that it decodes, in that order.
 
     Returns:
         The SINR of each user, the cost and its parts, and the limits that are broken.
@@ -157,15 +204,37 @@ def score(problem: SlotProblem, beamformers: Complexes) -> Score:
         >>> simstn.score(problem, np.array([[3.0 + 0j]])).violations
         ('AP 0 uses 9 W, over its power limit of 5 W',)
     """
-    sinr = _sinr(problem, beamformers)
-    clusters = _clusters(problem, beamformers)
-    backhaul = _backhaul(problem, clusters)
+    if decodes is not None:
+        return score_streams(problem, checked_streams(problem, beamformers, decodes))
+    if not isinstance(beamformers, np.ndarray):
+        raise InputError("score takes a NumPy array of weights, or streams together with decodes.")
+    return score_streams(problem, streams_of(problem, beamformers))
 
-    antenna_power_w = np.vecdot(beamformers.T, beamformers.T).real
+
+def details_of(result: Score) -> StreamDetails:
+    """Return the details of a score that `score_streams` has made."""
+    assert result._details is not None
+    return result._details
+
+
+def score_streams(problem: SlotProblem, streams: StreamSet) -> Score:
+    """Score streams whose form has been checked. `score` gives the equations."""
+    weights, layout = streams
+    sends = _sends(problem, weights)
+    bands_and_parts = zip(layout.carries, layout.band, strict=True)
+    target = np.array([problem.stream_target(carries, band) for carries, band in bands_and_parts])
+    step_sinr = _step_sinr(problem, streams)
+    reception = _reception(problem, streams, step_sinr, target)
+    backhaul = _backhaul(problem, parts_sent(layout.carries, sends, problem.rate_mbps))
+    clusters = sends
+    if not layout.is_one_for_each_group:
+        clusters = streams_of_each_group(problem, streams) @ sends
+
+    antenna_power_w = np.vecdot(weights.T, weights.T).real
     ap_power_w: Any = np.bincount(problem.antenna_ap, antenna_power_w, len(problem.ap_node))
     node_power_w = np.bincount(problem.ap_node, ap_power_w, len(problem.node_power_w))
     power_w = sum(node_power_w.tolist(), 0.0)
-    consumed_w = power_w + _overhead_w(problem, ap_power_w, clusters)
+    consumed_w = power_w + _overhead_w(problem, ap_power_w, sends)
 
     if math.isinf(problem.rho):
         cost = backhaul.charged_mbps
@@ -177,10 +246,11 @@ def score(problem: SlotProblem, beamformers: Complexes) -> Score:
         *_broken_limits(
             "node", backhaul.node_mbps, problem.node_backhaul_mbps, "Mbit/s", "backhaul"
         ),
+        *_forbidden_streams(problem, streams, sends, target),
     )
     return Score(
-        sinr=sinr,
-        served=_served(problem, sinr),
+        sinr=reception.sinr,
+        served=reception.served,
         clusters=clusters,
         power_w=power_w,
         backhaul_mbps=backhaul.total_mbps,
@@ -191,52 +261,77 @@ def score(problem: SlotProblem, beamformers: Complexes) -> Score:
         peer_mbps=backhaul.peer_mbps,
         ap_power_w=ap_power_w,
         consumed_w=consumed_w,
+        _details=StreamDetails(streams, sends, target, step_sinr, reception.step_decoded),
     )
 
 
-def _overhead_w(problem: SlotProblem, ap_power_w: Floats, clusters: Bools) -> float:
+def _overhead_w(problem: SlotProblem, ap_power_w: Floats, sends: Bools) -> float:
     """Return the power that the APs consume and do not transmit."""
     overhead_w = 0.0
     if problem.ap_amplifier_efficiency is not None:
         overhead_w += float(ap_power_w @ (1 / problem.ap_amplifier_efficiency - 1))
     if problem.ap_circuit_power_w is not None:
-        overhead_w += float(problem.ap_circuit_power_w @ clusters.any(axis=0))
+        overhead_w += float(problem.ap_circuit_power_w @ sends.any(axis=0))
     return overhead_w
 
 
-def _sinr(problem: SlotProblem, beamformers: Complexes) -> Floats:
-    """Return each user's linear SINR, (users,), by equation 5."""
-    amplitude = problem.channel.conj() @ beamformers.T  # (users, groups)
+def _step_sinr(problem: SlotProblem, streams: StreamSet) -> Floats:
+    """Return the linear SINR of each decoding step, (steps,), by equation 5."""
+    steps = streams.layout.steps
+    amplitude = problem.channel.conj() @ streams.weights.T  # (users, streams)
     received_w = (amplitude * amplitude.conj()).real
-    is_own_group = problem.user_group[:, None] == np.arange(len(beamformers))
-    signal_w = received_w * is_own_group
-    # The signal is taken out before the sum over the groups. Taken out of the total afterwards, a
-    # strong signal would round the interference away.
-    interference_w = received_w - signal_w
-    ones = np.ones(len(beamformers))  # On small arrays, `@ ones` is quicker than `sum(axis=1)`.
-    return signal_w @ ones / (interference_w @ ones + problem.noise_w)
+    noise_w: float | Floats = problem.noise_w
+    if problem.bands is not None:
+        stream_noise_w = [problem.bands[band].noise_w for band in streams.layout.band]
+        noise_w = np.array(stream_noise_w)[steps.stream]
+    # The signal is left out of the sum. Taken out of the total afterwards, a strong signal would
+    # round the interference away. On small arrays, `@ ones` is quicker than `sum(axis=1)`.
+    interference_w = (received_w[steps.user] * steps.interferers) @ np.ones(len(streams.weights))
+    return received_w[steps.user, steps.stream] / (interference_w + noise_w)
 
 
-def _served(problem: SlotProblem, sinr: Floats) -> Bools:
-    """Say whether each user's SINR meets its target, by equation 12."""
-    # A user without a group has the index -1, which picks the infinite target at the end.
-    group_target = np.append(problem.sinr_target[problem.group_content], np.inf)
-    return sinr >= group_target[problem.user_group] * (1 - TOLERANCE)
+def _reception(
+    problem: SlotProblem, streams: StreamSet, step_sinr: Floats, target: Floats
+) -> _Reception:
+    """Follow each user's decoding up to its first failure, and say who is served (equation 12)."""
+    layout = streams.layout
+    group_content = problem.group_content.tolist()
+    meets_target = (step_sinr >= target[layout.steps.stream] * (1 - TOLERANCE)).tolist()
+    sinr_of_step = step_sinr.tolist()
+
+    sinr = [0.0] * len(layout.decodes)
+    served = [False] * len(layout.decodes)
+    step_decoded = [False] * len(meets_target)
+    first_step = 0
+    for user, group in enumerate(problem.user_group.tolist()):
+        order = layout.decodes[user]
+        content = group_content[group] if group >= 0 else -1
+        received_mbps = 0.0
+        for step, stream in enumerate(order, first_step):
+            sinr[user] = sinr_of_step[step]
+            if not meets_target[step]:
+                break
+            step_decoded[step] = True
+            received_mbps += layout.carries[stream].get(content, 0.0)
+        if received_mbps > 0:
+            served[user] = received_mbps >= problem.rate_mbps.item(content) * (1 - TOLERANCE)
+        first_step += len(order)
+    return _Reception(np.array(sinr), np.array(served, bool), np.array(step_decoded, bool))
 
 
-def _clusters(problem: SlotProblem, beamformers: Complexes) -> Bools:
-    """Say, for (groups, APs), whether the AP sends to the group, by equation 9."""
-    groups, antennas = beamformers.nonzero()
-    clusters = np.zeros((len(beamformers), len(problem.ap_node)), dtype=bool)
-    clusters[groups, problem.antenna_ap[antennas]] = True
-    return clusters
+def _sends(problem: SlotProblem, weights: Complexes) -> Bools:
+    """Say, for (streams, APs), whether the AP sends the stream, by equation 9."""
+    streams, antennas = weights.nonzero()
+    sends = np.zeros((len(weights), len(problem.ap_node)), dtype=bool)
+    sends[streams, problem.antenna_ap[antennas]] = True
+    return sends
 
 
-def _backhaul(problem: SlotProblem, clusters: Bools) -> _Backhaul:
-    """Add up the streams that the nodes must fetch for these clusters, by equation 13."""
-    contents, aps = _sent_pairs(problem, clusters)
-    nodes = problem.ap_node[aps]
-    rate_mbps = problem.rate_mbps[contents]
+def _backhaul(problem: SlotProblem, sent_mbps: dict[tuple[int, int], float]) -> _Backhaul:
+    """Add up what the nodes must fetch, given the rate of each (content, AP), by equation 13."""
+    contents = np.array([content for content, _ in sent_mbps], dtype=np.int64)
+    nodes = problem.ap_node[[ap for _, ap in sent_mbps]]
+    rate_mbps = np.array(list(sent_mbps.values()))
     is_cached = problem.cached[contents, nodes]
     fetched_mbps = rate_mbps * ~is_cached  # 0 for a pair that is cached
     node_mbps = np.bincount(nodes, fetched_mbps, len(problem.node_power_w))
@@ -256,19 +351,34 @@ def _backhaul(problem: SlotProblem, clusters: Bools) -> _Backhaul:
     return _Backhaul(node_mbps, total_mbps, peer_mbps, charged_mbps, len(contents), pairs_cached)
 
 
-def _sent_pairs(problem: SlotProblem, clusters: Bools) -> tuple[Ints, Ints]:
-    """Return the content and the AP of each pair in which the AP sends the content.
-
-    An AP that sends one content to several groups makes only one pair, since its node fetches the
-    content once. Unused groups, whose content is -1, make none.
-    """
-    ap_count = len(problem.ap_node)
-    groups, aps = clusters.nonzero()
-    # Each pair is written as one number, so that a set can remove the repeats. For so few
-    # numbers, a set is quicker than np.unique. The numbers of unused groups are negative.
-    codes = (problem.group_content[groups] * ap_count + aps).tolist()
-    distinct_codes = sorted({code for code in codes if code >= 0})
-    return np.divmod(np.array(distinct_codes, dtype=np.int64), ap_count)
+def _forbidden_streams(
+    problem: SlotProblem, streams: StreamSet, sends: Bools, target: Floats
+) -> list[str]:
+    """Return one phrase for each way in which a stream breaks a rule of the air interface."""
+    if problem.ap_sync is None and problem.bands is None and problem.link is None:
+        return []
+    layout = streams.layout
+    phrases = []
+    for stream in np.flatnonzero(sends.any(axis=1)).tolist():
+        aps = np.flatnonzero(sends[stream]).tolist()
+        band = layout.band[stream]
+        if problem.ap_sync is not None:
+            out_of_sync = [ap for ap in aps if problem.ap_sync[ap] != problem.ap_sync[aps[0]]]
+            if out_of_sync:
+                phrases.append(
+                    f"stream {stream} is sent by the APs {aps[0]} and {out_of_sync[0]}, which are "
+                    "not in sync"
+                )
+        allowed_aps = None if problem.bands is None else problem.bands[band].aps
+        if allowed_aps is not None and not set(aps).issubset(allowed_aps):
+            ap = min(set(aps).difference(allowed_aps))
+            phrases.append(f"stream {stream} is in band {band}, which AP {ap} may not use")
+        if math.isinf(target[stream]):
+            phrases.append(
+                f"stream {stream} has {sum(layout.carries[stream].values()):.7g} Mbit/s, which no "
+                f"mode of the link carries in band {band}"
+            )
+    return phrases
 
 
 def _broken_limits(

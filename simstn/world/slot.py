@@ -6,13 +6,19 @@ checks the arrays, and `slot_file` reads and writes them as JSON.
 """
 
 import dataclasses
+import math
 import os
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from simstn.support.arrays import Bools, Complexes, Floats, Ints
-from simstn.support.errors import InputError
+from simstn.support.errors import InputError, SimstnWarning
+from simstn.world.bands import Band
+from simstn.world.decibels import from_db
+from simstn.world.link_table import SHANNON, LinkModel, with_margin
 from simstn.world.slot_checks import convert_and_check
 from simstn.world.slot_file import fields_from_json, read_json, write_slot_file
 
@@ -60,6 +66,14 @@ class SlotProblem:
             of its amplifiers. None means 0 for all.
         ap_amplifier_efficiency: (APs,) each AP's transmit power divided by the power that its
             amplifiers consume, above 0 and at most 1. None means 1 for all.
+        ap_sync: (APs,) APs with the same number are in sync, and may send one stream together.
+            None means that all may.
+        bands: a `Band` for each frequency band. The SINR targets then follow from the rates and
+            the bands' widths, and `sinr_target` and `noise_w` are not used. None means one band.
+        bandwidth_mhz: the width of that one band. It gives the target of a stream that is not one
+            whole content. With None, it is the width for which `sinr_target` is Shannon's limit.
+        link: the `LinkModel` that turns a rate into its SINR target, or the name of a built-in
+            one. It needs `bands` or `bandwidth_mhz`. None means Shannon's limit.
 
     Raises:
         InputError: the shapes disagree, an index is out of range, or a value is not allowed.
@@ -111,6 +125,10 @@ class SlotProblem:
     nearby: Bools | None = dataclasses.field(default=None, kw_only=True)
     ap_circuit_power_w: Floats | None = dataclasses.field(default=None, kw_only=True)
     ap_amplifier_efficiency: Floats | None = dataclasses.field(default=None, kw_only=True)
+    ap_sync: Ints | None = dataclasses.field(default=None, kw_only=True)
+    bands: Sequence[Band] | None = dataclasses.field(default=None, kw_only=True)
+    bandwidth_mhz: float | None = dataclasses.field(default=None, kw_only=True)
+    link: LinkModel | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         # The class is frozen, so the converted values go straight into the object's dictionary.
@@ -121,6 +139,53 @@ class SlotProblem:
             f"SlotProblem({len(self.user_group)} users, {len(self.group_content)} groups, "
             f"{len(self.ap_node)} APs, {len(self.antenna_ap)} antennas, rho={self.rho:g})"
         )
+
+    @property
+    def band_count(self) -> int:
+        """The number of frequency bands."""
+        return 1 if self.bands is None else len(self.bands)
+
+    def stream_target(self, carries: Mapping[int, float], band: int = 0) -> float:
+        """Return the SINR that a stream needs.
+
+        Args:
+            carries: the rate in Mbit/s that the stream carries of each content, as in `{3: 4.0}`.
+            band: the number of the stream's band.
+
+        Returns:
+            The SINR as a ratio. It is infinite if no mode of the link carries the whole rate.
+        """
+        total_mbps = sum(carries.values())
+        if total_mbps == 0:
+            return 0.0
+        link = self.link or SHANNON
+        if self.bands is not None:
+            return link.threshold(total_mbps / self.bands[band].bandwidth_mhz)
+        if len(carries) == 1:
+            (content,) = carries
+            if total_mbps == self.rate_mbps.item(content):
+                return float(self.sinr_target.item(content))
+        if self.bandwidth_mhz is not None:
+            return link.threshold(total_mbps / self.bandwidth_mhz)
+        bits_per_hz = sum(
+            mbps / self.rate_mbps.item(content) * math.log2(1 + self.sinr_target.item(content))
+            for content, mbps in carries.items()
+        )
+        return SHANNON.threshold(bits_per_hz)
+
+    def with_margin(self, margin_db: float) -> Self:
+        """Return a copy in which the SINR target of every stream is higher, in every band.
+
+        Args:
+            margin_db: how much higher, in dB.
+
+        Returns:
+            The new problem.
+        """
+        link = self.link
+        if self.bands is not None or self.bandwidth_mhz is not None:
+            link = with_margin(link or SHANNON, margin_db)
+        return self.updated(sinr_target=self.sinr_target * from_db(margin_db), link=link)
 
     def from_peers(self, contents: Ints) -> Bools:
         """Say which nodes would fetch some contents from a neighbour, and not from the origin.
@@ -154,6 +219,8 @@ class SlotProblem:
             InputError: a new value is not allowed, or does not go with the other attributes.
             TypeError: a name is not that of an attribute.
         """
+        if self.bands is not None and changes.keys().isdisjoint({"bands", "link"}):
+            _warn_of_unused_changes(changes)
         if type(self) is not SlotProblem or not changes.keys() <= vars(self).keys():
             # This runs a subclass's own constructor, and it refuses unknown names.
             return dataclasses.replace(self, **changes)
@@ -168,15 +235,15 @@ class SlotProblem:
 
         The file has one key for each attribute, but the channel is split into `channel_re` and
         `channel_im`. Infinity is written as "inf". The three attributes about neighbours are left
-        out if both `neighbours` and `nearby` are None. The two about consumed power are each left
-        out if they are None.
+        out if both `neighbours` and `nearby` are None. Each later attribute is left out if it is
+        None.
 
         Args:
             path: the file to write.
             force: whether to replace the file if it exists.
 
         Raises:
-            InputError: the file exists, and `force` is false.
+            InputError: the file exists and `force` is false, or `link` is a plug-in and no table.
         """
         write_slot_file(path, vars(self), force=force)
 
@@ -198,6 +265,17 @@ class SlotProblem:
             return cls(**fields_from_json(document))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+
+
+def _warn_of_unused_changes(changes: Mapping[str, Any]) -> None:
+    """Warn of changes that a problem with `bands` does not use."""
+    advice = {"sinr_target": "Use problem.with_margin(margin_db)", "noise_w": "Change the bands"}
+    for name in advice.keys() & changes.keys():
+        warnings.warn(
+            f"A change of {name} has no effect on a problem with bands. {advice[name]}.",
+            SimstnWarning,
+            stacklevel=3,
+        )
 
 
 def unchecked_problem(**fields: Any) -> SlotProblem:

@@ -5,13 +5,16 @@ mistake is reported by name at once, and does not appear later as a failure insi
 """
 
 import math
-from collections.abc import Collection
+import pkgutil
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstn.plugins.built_in_names import BUILT_IN
 from simstn.support.arrays import frozen
-from simstn.support.errors import InputError
+from simstn.support.errors import InputError, suggest
+from simstn.world.bands import Band
 
 
 class _ArrayForm(NamedTuple):
@@ -39,6 +42,7 @@ _ARRAY_FORMS = {
     "nearby": _ArrayForm(np.bool_, ("contents", "nodes"), may_be_none=True),
     "ap_circuit_power_w": _ArrayForm(np.float64, ("APs",), may_be_none=True),
     "ap_amplifier_efficiency": _ArrayForm(np.float64, ("APs",), may_be_none=True),
+    "ap_sync": _ArrayForm(np.int64, ("APs",), may_be_none=True),
 }
 _BOOLEAN_ARRAYS = {name for name, form in _ARRAY_FORMS.items() if form.dtype is np.bool_}
 _SCALARS = ("noise_w", "rho", "peer_price")
@@ -88,6 +92,36 @@ def convert_and_check(fields: dict[str, Any], new: Collection[str]) -> None:
         fields[name] = float(value)
     _check_indices(fields, axis_lengths)
     _check_values(fields)
+    if fields["bands"] is not None:
+        fields["bands"] = _checked_bands(fields["bands"], axis_lengths["APs"])
+    if fields["bandwidth_mhz"] is not None:
+        fields["bandwidth_mhz"] = Band(fields["bandwidth_mhz"], fields["noise_w"]).bandwidth_mhz
+    if fields["link"] is not None:
+        fields["link"] = _checked_link(fields)
+
+
+def _checked_bands(bands: object, ap_count: int) -> tuple[Band, ...]:
+    listed = tuple(bands) if isinstance(bands, Iterable) else ()
+    if not listed or not all(isinstance(band, Band) for band in listed):
+        raise InputError("bands must be a list of at least one simstn.Band.")
+    for number, band in enumerate(listed):
+        if max(band.aps or [0]) >= ap_count:
+            raise InputError(f"Band {number} lists AP {max(band.aps)}; there are {ap_count} APs.")
+    return listed
+
+
+def _checked_link(fields: dict[str, Any]) -> object:
+    """Return the problem's link model. The name of a built-in one is turned into its object."""
+    link = fields["link"]
+    if fields["bands"] is None and fields["bandwidth_mhz"] is None:
+        raise InputError("link needs the width of the band: give bands or bandwidth_mhz.")
+    if isinstance(link, str):
+        if link not in BUILT_IN["link"]:
+            raise InputError(f"There is no link {link!r}. {suggest(link, BUILT_IN['link'])}")
+        return pkgutil.resolve_name(BUILT_IN["link"][link])()
+    if isinstance(link, type) or not hasattr(link, "threshold"):
+        raise InputError("link must be a name, or an object with a method threshold(bits_per_hz).")
+    return link
 
 
 def read_only_array(name: str, values: Any, dtype: type) -> Any:

@@ -5,6 +5,7 @@ so the channel is split into its real and imaginary parts. JSON has no infinity 
 written as the string "inf".
 """
 
+import dataclasses
 import json
 import os
 from collections.abc import Mapping
@@ -16,6 +17,8 @@ import numpy as np
 from simstn.files import read_text
 from simstn.support.arrays import Complexes
 from simstn.support.errors import InputError, suggest
+from simstn.world.bands import Band
+from simstn.world.link_table import LinkModel, LinkTable, as_table
 from simstn.world.slot_checks import read_only_array
 
 # These keys hold the field of the same name.
@@ -34,10 +37,10 @@ _PLAIN_KEYS = (
     "rho",
 )
 _NEIGHBOUR_KEYS = ("peer_price", "neighbours", "nearby")  # These may be left out.
-_ENERGY_KEYS = ("ap_circuit_power_w", "ap_amplifier_efficiency")  # So may these.
-_FIELD_KEYS = (*_PLAIN_KEYS, *_NEIGHBOUR_KEYS, *_ENERGY_KEYS)
+_OPTIONAL_KEYS = ("ap_circuit_power_w", "ap_amplifier_efficiency", "ap_sync", "bandwidth_mhz")
+_FIELD_KEYS = (*_PLAIN_KEYS, *_NEIGHBOUR_KEYS, *_OPTIONAL_KEYS)
 _REQUIRED_KEYS = ("channel_re", "channel_im", *_PLAIN_KEYS)
-_ALLOWED_KEYS = {*_REQUIRED_KEYS, *_FIELD_KEYS, "reference"}  # The last is ignored.
+_ALLOWED_KEYS = {*_REQUIRED_KEYS, *_FIELD_KEYS, "bands", "link", "reference"}  # The last is unused.
 
 
 def write_slot_file(
@@ -48,14 +51,28 @@ def write_slot_file(
     arrays |= {key: fields[key] for key in _PLAIN_KEYS}
     if fields["neighbours"] is not None or fields["nearby"] is not None:
         arrays |= {key: fields[key] for key in _NEIGHBOUR_KEYS}
-    arrays |= {key: fields[key] for key in _ENERGY_KEYS if fields[key] is not None}
-    text = json.dumps({key: np.asarray(array).tolist() for key, array in arrays.items()})
+    arrays |= {key: fields[key] for key in _OPTIONAL_KEYS if fields[key] is not None}
+    document = {key: np.asarray(array).tolist() for key, array in arrays.items()}
+    if fields["bands"] is not None:
+        document["bands"] = [dataclasses.asdict(band) for band in fields["bands"]]
+    if fields["link"] is not None:
+        document["link"] = _link_to_json(fields["link"])
+    text = json.dumps(document)
     text = text.replace("Infinity", '"inf"')
     try:
         with Path(path).open("w" if force else "x", encoding="utf-8") as file:
             file.write(text + "\n")
     except FileExistsError:
         raise InputError(f"{path} exists. Choose another name, or pass force=True.") from None
+
+
+def _link_to_json(link: LinkModel) -> dict[str, Any]:
+    table = as_table(link)
+    if table is None:
+        raise InputError(
+            "A file cannot hold a link plug-in. Replace it by a simstn.toolkit.LinkTable first."
+        )
+    return {"modes": table.modes, "gap_db": table.gap_db, "roll_off": table.roll_off}
 
 
 def read_json(path: str | os.PathLike[str]) -> object:
@@ -88,6 +105,16 @@ def fields_from_json(document: object) -> dict[str, Any]:
 
     fields = {key: document[key] for key in _FIELD_KEYS if key in document}
     fields["channel"] = _channel_from_json(document)
+    try:
+        if document.get("bands") is not None:
+            fields["bands"] = [Band(**band) for band in document["bands"]]
+        link = document.get("link")
+        fields["link"] = LinkTable(**link) if isinstance(link, dict) else link
+    except TypeError:
+        raise InputError(
+            "bands must be a list of objects with the keys bandwidth_mhz, noise_w and aps. link "
+            "must be a name, or an object with the keys modes, gap_db and roll_off."
+        ) from None
     return fields
 
 

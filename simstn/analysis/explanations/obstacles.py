@@ -24,7 +24,8 @@ import numpy as np
 
 from simstn.analysis.explanations.disruptions import delivery_messages
 from simstn.analysis.traces.replay import slot_problem
-from simstn.optim.slot.solve import SlotSolution, solve_slot
+from simstn.optim.slot.solution import SlotSolution
+from simstn.optim.slot.solve import solve_slot
 from simstn.plugins.loader import chosen_name, is_built_in, load
 from simstn.support.arrays import Bools, Complexes
 from simstn.trace.reader import TraceFile, read_slot

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstn.optim.placement.knapsack import knapsack
-from simstn.optim.slot.solve import SlotSolution
+from simstn.optim.slot.solution import SlotSolution
 from simstn.support.arrays import Bools, Floats, Ints, frozen
 from simstn.world.room import Room
 from simstn.world.scoring import TOLERANCE
