@@ -51,6 +51,7 @@ BUILT_IN_SECTIONS = {
     "delivery": ("Delivery policies", "`control.delivery`"),
     "cache": ("Cache policies", "`control.cache`"),
     "eviction": ("Eviction rules", "`eviction` under `[satellite]`, `[base_stations]` or a tier"),
+    "link": ("Link models", "`radio.link`"),
     "selection": ("Selection policies", "`control.selection`"),
     "satellite_channel": ("Satellite channels", "`radio.satellite_channel`"),
     "terrestrial_channel": (

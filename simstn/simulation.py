@@ -44,6 +44,7 @@ from simstn.trace.schema import SlotRow
 from simstn.trace.source import TemporaryFile, TraceSource
 from simstn.trace.writer import TraceWriter
 from simstn.world.demand.plug_in import DemandModel
+from simstn.world.link_table import LinkModel
 from simstn.world.places.mobility import Mobility
 from simstn.world.radio.links import Antenna, Channel
 from simstn.world.world import World, build_world
@@ -57,6 +58,7 @@ EvictionArgument = EvictionRule | type[EvictionRule] | str | None
 SelectionArgument = SelectionPolicy | type[SelectionPolicy] | str | None
 MobilityArgument = Mobility | type[Mobility] | str | None
 ArrivalsArgument = DemandModel | type[DemandModel] | str | None
+LinkArgument = LinkModel | type[LinkModel] | str | None
 
 # The rest of the scenario means something else if it has one of these, so it must say that it has.
 _KINDS_THAT_SHAPE_THE_SCENARIO = ("mobility", "arrivals")
@@ -76,6 +78,7 @@ def run(
     selection: SelectionArgument = None,
     mobility: MobilityArgument = None,
     arrivals: ArrivalsArgument = None,
+    link: LinkArgument = None,
     output: StrPath | None = None,
     force: bool = False,
 ) -> Trace:
@@ -84,7 +87,7 @@ def run(
     Without any arguments, this runs the network and the algorithms of Yuan, Sun and Peng (2024).
     To stop along the way, or to add SimPy processes of your own, use `Simulation`.
 
-    The arguments from `delivery` to `arrivals` are plug-ins. Each replaces the plug-in that the
+    The arguments from `delivery` to `link` are plug-ins. Each replaces the plug-in that the
     scenario names, and can be given in any of these forms:
 
     - The name of a built-in or installed plug-in, such as "zf".
@@ -107,6 +110,7 @@ def run(
         selection: the selection policy, which chooses the serving satellites.
         mobility: the model of how the users move.
         arrivals: the model of who asks for what, and when. It may also be "per-slot" or "poisson".
+        link: the model of the SINR that a rate needs.
         output: the path of the HDF5 file to write the trace to. Without it, the trace is kept in a
             temporary file for as long as the returned object exists. `Trace.save` can keep it.
         force: whether to replace an existing `output`. The old file stays until the first slot of
@@ -152,6 +156,7 @@ def run(
         selection=selection,
         mobility=mobility,
         arrivals=arrivals,
+        link=link,
         output=output,
         force=force,
     )
@@ -180,6 +185,7 @@ class Simulation:
         selection: the selection policy.
         mobility: the model of how the users move.
         arrivals: the model of who asks for what, and when.
+        link: the model of the SINR that a rate needs.
         output: the path of the HDF5 file to write the trace to. Default: a temporary file.
         force: whether to replace an existing `output`, once the first slot is done.
 
@@ -224,6 +230,7 @@ class Simulation:
         selection: SelectionArgument = None,
         mobility: MobilityArgument = None,
         arrivals: ArrivalsArgument = None,
+        link: LinkArgument = None,
         output: StrPath | None = None,
         force: bool = False,
     ) -> None:
@@ -242,6 +249,7 @@ class Simulation:
             selection=selection,
             mobility=mobility,
             arrivals=arrivals,
+            link=link,
             **dict.fromkeys(eviction_kinds, eviction),
         )
         # Building the world may read large files, so a bad output is refused before that.

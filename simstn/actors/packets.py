@@ -14,12 +14,13 @@ message is `MESSAGE_HEADER_BYTES`, plus `NUMBER_BYTES` for each number in it.
 
 import math
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import simpy
 
 from simstn.actors.addresses import DELIVERY_CONTROLLER, ORIGIN_SERVER
 from simstn.support.arrays import Bools, Complexes, Floats, Ints
+from simstn.world.streams import parts_sent
 
 Feedback = dict[int, tuple[int, float]]
 """For some users, the `Outcome` code and the linear SINR of the slot that was scored last."""
@@ -29,6 +30,13 @@ NUMBER_BYTES = 4
 
 NEIGHBOUR_TIMEOUT_S = 0.001
 """How much longer than a round trip a node waits for a stream from its neighbour."""
+
+
+class Part(NamedTuple):
+    """As much of a content as one AP sends in a slot, which is often the whole."""
+
+    content: int
+    rate_mbps: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,24 +93,24 @@ class Report(Packet):
 
 @dataclass(frozen=True, eq=False)
 class NodePlan(Packet):
-    """Gives a node its part of a slot's plan. It has one row for each group that the node sends.
+    """Gives a node its part of a slot's plan. It has one row for each stream that the node sends.
 
     The delivery controller sends it to each node that reported in time, `control.planning_s` after
     it called its policy.
 
     Attributes:
-        groups: (rows,) the number of each group in the whole plan.
-        contents: (rows,) the content of each group.
+        streams: (rows,) the number of each stream in the whole plan.
+        carries: for each row, the rate of each content that the stream carries.
         weights: (rows, the node's antennas) the beamformers, in sqrt(W).
-        sends: (rows, the node's APs) whether the AP sends to the group.
+        sends: (rows, the node's APs) whether the AP sends the stream.
         beam_centers_deg: (the node's beams, 2) latitude and longitude. A base station has no beams.
         lenders: the neighbour to ask for a content, for the contents that a neighbour can send.
     """
 
     kind = "plan"
 
-    groups: Ints
-    contents: Ints
+    streams: Ints
+    carries: list[dict[int, float]]
     weights: Complexes
     sends: Bools
     beam_centers_deg: Floats
@@ -117,33 +125,32 @@ class StreamRequest(Packet):
     another to the origin server if the neighbour does not answer in time.
 
     Attributes:
-        contents: the contents to stream. Each is listed once for each AP that sends it.
+        parts: what to stream. A content is listed once for each AP that sends it.
     """
 
     kind = "stream_request"
     recipient = ORIGIN_SERVER
 
-    contents: tuple[int, ...]
+    parts: tuple[Part, ...]
 
-    def streams(self, rate_mbps: Floats, slot_s: float) -> list["Stream"]:
-        """Return the streams that answer this request, given the rates of all contents."""
-        rates_mbps = rate_mbps[list(self.contents)].tolist()
+    def streams(self, slot_s: float) -> list["Stream"]:
+        """Return the streams that answer this request."""
         return [
             Stream(
                 self.node,
                 self.slot,
-                content_bytes(rate, slot_s),
+                content_bytes(rate_mbps, slot_s),
                 content,
-                rate,
+                rate_mbps,
                 neighbour=self.neighbour,
             )
-            for content, rate in zip(self.contents, rates_mbps, strict=True)
+            for content, rate_mbps in self.parts
         ]
 
 
 @dataclass(frozen=True, eq=False)
 class Stream(Packet):
-    """Carries a content that a node transmits in one slot.
+    """Carries a content, or the parts of it, that an AP transmits in one slot.
 
     The origin server, or a neighbour, sends it to the node in answer to a `StreamRequest`. The node
     passes the stream on as it flows, so it counts as arrived when its first bit arrives.
@@ -254,20 +261,20 @@ def content_set_bytes(set_size: int, content_count: int) -> float:
     return min(list_bytes, bitmap_bytes)
 
 
-def streams_needed(contents: Ints, sends: Bools, cached: frozenset[int]) -> tuple[int, ...]:
-    """Return the contents that a node must fetch for its plan, in rising order.
+def parts_needed(
+    carries: list[dict[int, float]], sends: Bools, cached: frozenset[int], rate_mbps: Floats
+) -> list[Part]:
+    """Return what a node must fetch for its plan, in rising order of the contents.
 
-    A content is listed once for each AP that sends it, as equation 13 of the paper charges it. Two
-    groups that get one content from one AP share a stream.
+    A content is listed once for each AP that sends it, as equation 13 of the paper charges it.
 
     Args:
-        contents: as in `NodePlan`.
+        carries: as in `NodePlan`.
         sends: as in `NodePlan`.
         cached: the contents of the node's cache.
+        rate_mbps: (contents,) the rate of each whole content.
     """
-    content_of_row = contents.tolist()
-    rows, aps = sends.nonzero()
-    content_ap_pairs = {
-        (content_of_row[row], ap) for row, ap in zip(rows.tolist(), aps.tolist(), strict=True)
-    }
-    return tuple(sorted(content for content, _ in content_ap_pairs if content not in cached))
+    sent_mbps = parts_sent(carries, sends, rate_mbps)
+    return [
+        Part(content, mbps) for (content, _), mbps in sent_mbps.items() if content not in cached
+    ]

@@ -11,6 +11,8 @@ BUILT_IN: dict[str, dict[str, str]] = {
         "fbd": "simstn.built_in.delivery.paper:FixedBeamDelivery",
         "ucd": "simstn.built_in.delivery.paper:UnicastDelivery",
         "priced": "simstn.built_in.delivery.priced:PricedDelivery",
+        "noma": "simstn.built_in.delivery.paper:NomaDelivery",
+        "rate-splitting": "simstn.built_in.delivery.paper:RateSplittingDelivery",
         "zf": "simstn.built_in.delivery.linear:ZeroForcingDelivery",
         "mrt": "simstn.built_in.delivery.linear:MaximumRatioDelivery",
     },

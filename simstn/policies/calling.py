@@ -7,6 +7,7 @@ names the policy and the slot. An answer that cannot be used becomes a PolicyErr
 
 import contextlib
 import math
+import warnings
 from dataclasses import dataclass
 
 from simstn.plugins.guards import annotating_errors, as_policy_error
@@ -16,10 +17,12 @@ from simstn.policies.plan import DeliveryPlan
 from simstn.policies.selection import SelectionView
 from simstn.policies.views import CacheView, DeliveryView
 from simstn.support.arrays import Bools, Ints, frozen
-from simstn.support.errors import InputError
+from simstn.support.errors import InputError, SimstnWarning
+from simstn.world.group_weights import ADVICE, group_weights
 from simstn.world.network import Network
 from simstn.world.room import Room
-from simstn.world.scoring import score
+from simstn.world.scoring import details_of, score_streams
+from simstn.world.streams import StreamSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +33,15 @@ class CheckedPlan:
         plan: A read-only copy of the policy's plan, with `user_group` and `round_costs` filled in.
         group_content: (groups,) the content that each group receives, or -1 for an unused group.
         served: Bool (users,), true for the users whom the plan serves on the reported channels.
-        clusters: Bool (groups, APs), true where the AP sends to the group.
+        streams: What the plan sends, with read-only weights.
+        sends: Bool (streams, APs), true where the AP sends the stream.
     """
 
     plan: DeliveryPlan
     group_content: Ints
     served: Bools
-    clusters: Bools
+    streams: StreamSet
+    sends: Bools
 
 
 def call_delivery(policy: LoadedPlugIn, view: DeliveryView) -> CheckedPlan:
@@ -45,7 +50,16 @@ def call_delivery(policy: LoadedPlugIn, view: DeliveryView) -> CheckedPlan:
     with annotating_errors(policy_and_slot):
         plan = policy.instance.plan(view)
     with as_policy_error(f"The plan of {policy_and_slot}"):
-        return _checked_plan(plan, view)
+        checked = _checked_plan(plan, view)
+    leaves_bands_unused = checked.streams.layout.is_one_for_each_group and view.band_count > 1
+    if leaves_bands_unused and checked.sends.any():
+        warnings.warn(
+            f"The {policy} gives plain beamformers, which are all sent in band 0 of "
+            f"{view.band_count}. {ADVICE}",
+            SimstnWarning,
+            stacklevel=2,
+        )
+    return checked
 
 
 def call_cache(
@@ -75,22 +89,35 @@ def call_selection(policy: LoadedPlugIn, view: SelectionView) -> list[int]:
 
 
 def _checked_plan(plan: object, view: DeliveryView) -> CheckedPlan:
-    """Check the form of a plan, and its power and backhaul limits. SINR targets may be missed."""
+    """Check the form of a plan, and that it keeps every limit. SINR targets may be missed."""
     if not isinstance(plan, DeliveryPlan):
         raise InputError(f"plan() must return a simstn.DeliveryPlan, not {type(plan).__name__}.")
     centres_deg = validation.checked_centres(plan.beam_centers_deg, len(view.beam_centers_deg))
     problem = view.problem(centres_deg, plan.user_group)
-    weights = validation.checked_beamformers(plan.beamformers, problem)
+    streams = validation.streams_of_plan(plan, problem)
+    streams = streams._replace(weights=frozen(streams.weights))
+    has_plain_form = streams.layout.is_one_for_each_group
 
-    plan_score = score(problem, weights)
+    plan_score = score_streams(problem, streams)
     if plan_score.violations:
-        raise InputError("; ".join(plan_score.violations) + ".")
+        message = "; ".join(plan_score.violations) + "."
+        if has_plain_form and (problem.ap_sync is not None or problem.bands is not None):
+            message += (
+                " A stream must keep to one band's APs in problem.bands, and to APs with the same "
+                f"number in problem.ap_sync. {ADVICE}"
+            )
+        raise InputError(message)
 
-    round_costs = _checked_round_costs(plan) or (plan_score.cost,)
     frozen_plan = DeliveryPlan(
-        frozen(centres_deg), frozen(weights), problem.user_group, round_costs
+        frozen(centres_deg),
+        group_weights(problem, streams),
+        problem.user_group,
+        _checked_round_costs(plan) or (plan_score.cost,),
+        streams=None if has_plain_form else streams.as_list(),
+        decodes=None if has_plain_form else streams.layout.decodes,
     )
-    return CheckedPlan(frozen_plan, problem.group_content, plan_score.served, plan_score.clusters)
+    sends = details_of(plan_score).sends
+    return CheckedPlan(frozen_plan, problem.group_content, plan_score.served, streams, sends)
 
 
 def _checked_round_costs(plan: DeliveryPlan) -> tuple[float, ...]:

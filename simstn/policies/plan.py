@@ -1,8 +1,10 @@
 """What a delivery policy returns. `calling.call_delivery` checks it before any node acts on it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from simstn.world.streams import Stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,6 +13,10 @@ class DeliveryPlan:
 
     The arrays may be NumPy arrays or nested lists. They are checked when the plan is used, not
     when it is made.
+
+    The plain form has one stream for each group, in band 0. For any other streams, make the plan
+    with `DeliveryPlan.of`. The `beamformers` of a `SlotSolution` always stand for all its streams,
+    so you can give them here whatever the bands and the access are.
 
     Attributes:
         beam_centers_deg: (beams, 2) the latitude and longitude at which each beam points. Any
@@ -24,6 +30,8 @@ class DeliveryPlan:
             requested content, in rising order of the content's number.
         round_costs: The cost after each round of an iterative policy. It is only recorded, in
             the trace's table `rounds`. The default records the cost of this plan as one round.
+        streams: The list of `Stream`, for a plan from `DeliveryPlan.of`. Otherwise None.
+        decodes: The streams that each user decodes, for such a plan. Otherwise None.
 
     Example:
         A unicast plan. The problem and the plan must be given the same groups.
@@ -46,3 +54,42 @@ class DeliveryPlan:
     beamformers: Any
     user_group: Any = None
     round_costs: Sequence[float] = ()
+    streams: Sequence[Stream] | None = field(default=None, kw_only=True)
+    decodes: Any = field(default=None, kw_only=True)
+
+    @classmethod
+    def of(
+        cls,
+        centres: Any,
+        streams: Sequence[Stream],
+        decodes: Sequence[Sequence[int]] | Mapping[int, Sequence[int]],
+        round_costs: Sequence[float] = (),
+    ) -> Self:
+        """Make a plan of any streams. `simstn.score` says how it is scored.
+
+        Args:
+            centres: (beams, 2) the latitude and longitude at which each beam points, in degrees.
+            streams: What is sent, as a list of `Stream`.
+            decodes: For each user, the numbers of the streams that it decodes, in that order. It
+                is a list over all users, or a dict that leaves out those who decode nothing.
+            round_costs: As for the attribute.
+
+        Returns:
+            The plan. Its `beamformers` are None.
+
+        Example:
+            This plan serves only user 0, from the last base station.
+
+            >>> import numpy as np
+            >>> import simstn
+            >>> with simstn.Simulation() as simulation:
+            ...     view = simulation.next_view("delivery")
+            >>> problem = view.problem()
+            >>> weights = problem.channel[0] * (problem.antenna_ap == 5)
+            >>> content = view.requests[0]
+            >>> stream = simstn.Stream(weights / np.linalg.norm(weights), {content: 4.0})
+            >>> plan = simstn.DeliveryPlan.of(view.beam_centers_deg, [stream], {0: [0]})
+            >>> view.score(plan).backhaul_mbps
+            4.0
+        """
+        return cls(centres, None, None, round_costs, streams=streams, decodes=decodes)

@@ -48,13 +48,14 @@ class DeliveryPolicy(Protocol):
 
         The usual aim is to serve every user who asks, at the least cost::
 
-            cost = transmit power in W + rho * backhaul traffic in Mbit/s
+            cost = consumed power in W + rho * backhaul traffic in Mbit/s
 
         A user is served if its SINR reaches the target of its content. An AP causes backhaul
         traffic for each content that it sends and that its node has not cached.
 
         The plan must keep the power limit of every AP and node, and the backhaul limit of every
-        node. Otherwise, or if an array has the wrong shape or holds NaN, the run stops with a
+        node. Each stream must keep to APs that are in sync, and that may use its band.
+        Otherwise, or if an array has the wrong shape or holds NaN, the run stops with a
         `PolicyError`. A plan may miss SINR targets: those users are then not served.
         `view.score(plan)` tells you both beforehand. It uses the reported channels, whereas the
         slot is scored on the true ones, which may differ.
@@ -71,7 +72,8 @@ class DeliveryPolicy(Protocol):
         Returns:
             A `DeliveryPlan`, with the beam centres, (beams, 2) as latitude and longitude in
             degrees, and the beamformers, complex (groups, antennas) in sqrt(W). If you gave a
-            `user_group` to `view.problem`, give the same one to the plan.
+            `user_group` to `view.problem`, give the same one to the plan. For streams and
+            decoding orders of your own, use `DeliveryPlan.of`.
         """
 
 

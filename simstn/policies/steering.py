@@ -16,7 +16,7 @@ from simstn.policies.plan import DeliveryPlan
 from simstn.policies.views import SlotView
 from simstn.support.arrays import Floats
 from simstn.support.errors import InputError
-from simstn.world.scoring import score
+from simstn.world.scoring import score_streams
 
 # The whale search draws all its random numbers at the start: 32 bytes for each evaluation.
 _MAX_WHALE_EVALUATIONS = 10_000_000
@@ -40,6 +40,8 @@ def steer_beams(
     weights stay fixed. Whales are ranked by the number of users served, and then by the sum rate::
 
         sum over users n of log(1 + SINR_n)
+
+    If users decode several streams, each stream that a user decodes counts as one user.
 
     The search starts with the plan's own centres as one of its whales, so it never returns worse
     ones. It raises SINRs and leaves the power as it is. To turn the gain into a lower cost, solve
@@ -75,11 +77,11 @@ def steer_beams(
     check_whale_options(whales, iterations, spiral)
     centres_deg = validation.checked_centres(plan.beam_centers_deg, len(view.beam_centers_deg))
     problem = view.problem(centres_deg, plan.user_group)
-    weights = validation.checked_beamformers(plan.beamformers, problem)
+    streams = validation.streams_of_plan(plan, problem)
     if len(centres_deg) == 0:  # The network has no satellites.
         return centres_deg
     search = WhaleSearch(view.area, view.steering_deg, whales, iterations, spiral)
-    return search.run(view.channels, problem, weights, centres_deg, rng)
+    return search.run(view.channels, problem, streams, centres_deg, rng)
 
 
 def descend_beams(view: SlotView, plan: DeliveryPlan, *, steps: int = 8) -> DeliveryPlan:
@@ -117,9 +119,10 @@ def descend_beams(view: SlotView, plan: DeliveryPlan, *, steps: int = 8) -> Deli
     beam_count = len(view.beam_centers_deg)
     centres_deg = validation.checked_centres(plan.beam_centers_deg, beam_count)
     problem = view.problem(centres_deg, plan.user_group)
-    weights = validation.checked_beamformers(plan.beamformers, problem)
+    streams = validation.streams_of_plan(plan, problem)
+    weights = streams.weights
 
-    plan_score = score(problem, weights)
+    plan_score = score_streams(problem, streams)
     uses_a_beam = plan_score.clusters[:, :beam_count].any()  # The beams are the first APs.
     if not uses_a_beam or not plan_score.served.any():
         return plan

@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstn.policies.plan import DeliveryPlan
 from simstn.support.arrays import Complexes, Floats, Ints, frozen, memoised
 from simstn.support.errors import InputError
+from simstn.world.group_weights import GroupWeights, streams_of
 from simstn.world.network import Network, multicast_groups
 from simstn.world.slot import SlotProblem
-
-# Scoring squares the weights. This limit, in sqrt(W), keeps those squares from overflowing.
-_MAX_WEIGHT = 1e100
+from simstn.world.stream_checks import MAX_WEIGHT, checked_streams
+from simstn.world.streams import StreamSet
 
 
 class Groups(NamedTuple):
@@ -43,7 +44,18 @@ def checked_centres(values: Any, beam_count: int) -> Floats:
     return centres_deg
 
 
-def checked_beamformers(values: Any, problem: SlotProblem) -> Complexes:
+def streams_of_plan(plan: DeliveryPlan, problem: SlotProblem) -> StreamSet:
+    """Return a copy of the streams that a plan of either form sends."""
+    if plan.beamformers is None and plan.decodes is not None:
+        return checked_streams(problem, plan.streams, plan.decodes)
+    if isinstance(plan.beamformers, GroupWeights):
+        # They may be the solution of another problem, such as one with more bands.
+        held = streams_of(problem, plan.beamformers)
+        return checked_streams(problem, held.as_list(), held.layout.decodes)
+    return streams_of(problem, _checked_beamformers(plan.beamformers, problem))
+
+
+def _checked_beamformers(values: Any, problem: SlotProblem) -> Complexes:
     """Return weights for the problem as a new array, complex (groups, antennas)."""
     shape = (len(problem.group_content), len(problem.antenna_ap))
     weights = _checked_array("beamformers", values, complex, shape, "(groups, antennas)")
@@ -52,7 +64,7 @@ def checked_beamformers(values: Any, problem: SlotProblem) -> Complexes:
             raise InputError(
                 f"beamformers has weights for group {group}, in which nobody has a request."
             )
-    if np.abs(weights).max(initial=0) > _MAX_WEIGHT:
+    if np.abs(weights).max(initial=0) > MAX_WEIGHT:
         raise InputError("beamformers holds weights far over every power limit.")
     return weights
 

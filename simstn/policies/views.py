@@ -28,7 +28,7 @@ from simstn.world import geometry
 from simstn.world.geometry import Area
 from simstn.world.radio.channels import Channels
 from simstn.world.room import Room
-from simstn.world.scoring import Score, score
+from simstn.world.scoring import Score, score_streams
 from simstn.world.slot import SlotProblem
 
 _MAX_EFFORT = 1000  # the most that `solve_slot` accepts
@@ -83,6 +83,11 @@ class SlotView:
         return self._prior.network.node_tier
 
     @property
+    def band_count(self) -> int:
+        """The number of frequency bands. `problem().bands` describes them if there are several."""
+        return len(self._prior.network.bands)
+
+    @property
     def user_region(self) -> Ints:
         """(users,) each user's nearest station, counted from 0 among the stations, or -1."""
         return self._prior.user_region
@@ -128,7 +133,8 @@ class SlotView:
         """Return this slot's beamforming problem: its channels, groups, caches and limits.
 
         The channels are the reported ones, and those that were not reported are zero. The SINR
-        targets include `control.margin_db`.
+        targets include `control.margin_db`. The problem has `bands` if there are several, and
+        `ap_sync` if `radio.cooperation` keeps some APs apart.
 
         Args:
             beam_centers_deg: (beams, 2) the latitude and longitude at which each beam points.
@@ -173,6 +179,7 @@ class SlotView:
         self,
         problem: SlotProblem,
         *,
+        access: str = "multicast",
         effort: float = 1.0,
         start: ArrayLike | None = None,
         clusters: Bools | None = None,
@@ -183,6 +190,7 @@ class SlotView:
 
         Args:
             problem: What `problem` returned, or a changed copy of it.
+            access: "multicast", "noma" or "rate-splitting", as for `simstn.solve_slot`.
             effort: A factor on `control.effort`. With 0, the native solver stops at its first
                 local optimum.
             start: Complex (groups, antennas) weights in sqrt(W), as a warm start.
@@ -195,6 +203,7 @@ class SlotView:
         return solve_slot(
             problem,
             prior.solver,
+            access=access,
             effort=min(effort * prior.effort, _MAX_EFFORT),
             start=start,
             clusters=clusters,
@@ -216,7 +225,7 @@ class SlotView:
         if not isinstance(plan, DeliveryPlan):
             raise InputError(f"view.score takes a simstn.DeliveryPlan, not {type(plan).__name__}.")
         problem = self.problem(plan.beam_centers_deg, plan.user_group)
-        return score(problem, validation.checked_beamformers(plan.beamformers, problem))
+        return score_streams(problem, validation.streams_of_plan(plan, problem))
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,6 +249,7 @@ class DeliveryView(SlotView, ViewWithLog):
         subsatellite_deg: (beams, 2) beam centres that lie straight under the satellites.
         user_positions_deg: (users, 2) each user's latitude and longitude.
         user_region: (users,) each user's nearest station, or -1 for a remote user.
+        band_count: The number of frequency bands.
         area: The `Area`, which converts such positions to and from offsets from its centre. With
             `users.mobility` or `users.track_file`, the centre moves along with the users.
         steering_deg: `satellite.steering_km` in degrees of arc. Searches keep offsets within it.

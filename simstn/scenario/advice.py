@@ -56,6 +56,7 @@ def scenario_warnings(scenario: Scenario) -> Iterator[str]:
     if late_messages is not None:
         yield late_messages
     yield from _warnings_of_empty_caches(scenario)
+    yield from _warnings_of_overlapping_bands(scenario)
 
     time = scenario.time
     if scenario.radio.ageing and not _anything_moves(scenario):
@@ -161,6 +162,22 @@ def _has_time_to_ask_neighbour(scenario: Scenario) -> bool:
     neighbour_answers_s = plan_arrives_s + 2 * scenario.backhaul.peer_delay_s
     origin_answers_s = neighbour_answers_s + origin_round_trip_s
     return origin_answers_s < scenario.time.transmit_delay_s
+
+
+def _warnings_of_overlapping_bands(scenario: Scenario) -> Iterator[str]:
+    """Yield a warning if the satellites' own band overlaps that of the stations."""
+    radio = scenario.radio
+    satellite = scenario.satellite
+    if satellite.carrier_ghz is None:
+        return
+    least_apart_mhz = (radio.bandwidth_mhz + (satellite.bandwidth_mhz or radio.bandwidth_mhz)) / 2
+    apart_mhz = 1000 * abs(satellite.carrier_ghz - radio.carrier_ghz)
+    if apart_mhz < least_apart_mhz * (1 - _ROUNDING):
+        yield (
+            f"satellite.carrier_ghz = {satellite.carrier_ghz:g} overlaps the stations' band, but "
+            f"the two will not interfere. Keep the carriers {least_apart_mhz:g} MHz apart, or "
+            "leave that key out for a shared band."
+        )
 
 
 def _warnings_of_empty_caches(scenario: Scenario) -> Iterator[str]:

@@ -40,6 +40,7 @@ def check_consistency(scenario: Settings) -> None:
     _check_terrestrial_file(scenario)
     _check_sites(scenario)
     _check_tiers(scenario)
+    _check_bands(scenario)
     _check_rates(scenario)
     _check_videos(scenario)
     _check_rho(scenario)
@@ -229,6 +230,29 @@ def _check_per_station_values(tier: Tier) -> None:
             )
 
 
+def _check_bands(scenario: Settings) -> None:
+    """Refuse a band without a carrier, and a solver that cannot handle the air interface."""
+    radio = scenario.radio
+    control = scenario.control
+    has_own_band = scenario.satellite.carrier_ghz is not None
+    if scenario.satellite.bandwidth_mhz is not None and not has_own_band:
+        raise InputError(
+            "satellite.bandwidth_mhz is the width of the satellites' own band. Set "
+            "satellite.carrier_ghz too, or use radio.bandwidth_mhz for a shared band."
+        )
+    needs_native_solver = {
+        "satellite.carrier_ghz": has_own_band,
+        f"radio.subbands = {radio.subbands}": radio.subbands > 1,
+        f'radio.cooperation = "{radio.cooperation}"': radio.cooperation != "all",
+        f'control.delivery = "{control.delivery}"': control.delivery in ("noma", "rate-splitting"),
+    }
+    for setting, applies in needs_native_solver.items():
+        if applies and control.solver != "native":
+            raise InputError(
+                f'control.solver = "{control.solver}" does not handle {setting}. Use "native".'
+            )
+
+
 def _check_rates(scenario: Settings) -> None:
     """Check that each item has a rate, and that the band can carry the highest."""
     content = scenario.content
@@ -243,11 +267,17 @@ def _check_rates(scenario: Settings) -> None:
         highest_mbps = content.rate_mbps
 
     bandwidth_mhz = scenario.radio.bandwidth_mhz
-    limit_mbps = _MAX_BITS_PER_S_PER_HZ * bandwidth_mhz
+    band = f"radio.bandwidth_mhz = {bandwidth_mhz:g}"
+    if (scenario.satellite.bandwidth_mhz or 0) > bandwidth_mhz:
+        bandwidth_mhz = scenario.satellite.bandwidth_mhz or 0
+        band = f"satellite.bandwidth_mhz = {bandwidth_mhz:g}"
+    if scenario.radio.subbands > 1:
+        band += f" with radio.subbands = {scenario.radio.subbands}"
+    limit_mbps = _MAX_BITS_PER_S_PER_HZ * bandwidth_mhz / scenario.radio.subbands
     if highest_mbps > limit_mbps:
         raise InputError(
             f"content.rate_mbps = {highest_mbps:g} needs an SINR above 120 dB; in "
-            f"radio.bandwidth_mhz = {bandwidth_mhz:g} it must be at most {limit_mbps:g}."
+            f"{band} it must be at most {limit_mbps:g}."
         )
 
 

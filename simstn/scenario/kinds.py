@@ -110,6 +110,14 @@ _ALL_KINDS = (
         argument="off_axis_deg",
     ),
     PlugInKind(
+        name="link",
+        key="radio.link",
+        group="link",
+        noun="link model",
+        method="threshold",
+        argument="bits_per_hz",
+    ),
+    PlugInKind(
         name="satellite_eviction",
         key="satellite.eviction",
         group="eviction",

@@ -19,6 +19,7 @@ _PLUG_IN_CALLERS = [
     _PACKAGE / "policies/reactive_cache.py",
     _PACKAGE / "world/radio/calling.py",
     _PACKAGE / "world/places/mobility.py",
+    _PACKAGE / "world/spectrum.py",
     _PACKAGE / "world/demand/plug_in.py",
     _PACKAGE / "plugins/loader.py",
     _PACKAGE / "plugins/sources.py",

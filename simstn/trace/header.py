@@ -24,6 +24,7 @@ from simstn.plugins.loader import LoadedPlugIn
 from simstn.scenario.scenario import Scenario, input_files
 from simstn.trace.schema import CHANNEL_DATASETS, NetworkRecord
 from simstn.world import geometry
+from simstn.world.bands import aps_of_bands
 from simstn.world.network import Network
 from simstn.world.world import World
 
@@ -94,6 +95,11 @@ def network_arrays(network: Network) -> dict[str, Any]:
         "ap_amplifier_efficiency": np.array(
             [node.amplifier_efficiency for node in node_of_each_ap]
         ),
+        "ap_sync": network.ap_sync,
+        "band_bandwidth_mhz": np.array([band.bandwidth_mhz for band in network.bands]),
+        "band_noise_w": np.array([band.noise_w for band in network.bands]),
+        "band_ap": aps_of_bands(network.bands, len(network.ap_node)),
+        "band_sinr_target": network.band_sinr_target,
     }
 
 
@@ -166,6 +172,7 @@ def _axis_sizes(world: World) -> dict[str, int]:
         "base_station": len(network.stations),  # of all tiers
         "gateway": len(layout.gateways),
         "content": len(network.rate_mbps),
+        "band": len(network.bands),
         "xyz": 3,
         "lat_lon": 2,
     }

@@ -1,9 +1,9 @@
 """Let the reader treat a trace of an older format version as one of the present version.
 
 Version 2 added datasets for videos, cache sizes in Mbit, neighbours and logged values. Version 3
-added those for tiers, moving stations and consumed power. An older run had none of those features.
-So the reader makes up each missing dataset, with the values that a run without the feature would
-record today.
+added those for tiers, moving stations, consumed power, bands and streams. An older run had none of
+those features. So the reader makes up each missing dataset, with the values that a run without the
+feature would record today.
 """
 
 from typing import Any
@@ -27,6 +27,14 @@ _ADDED_IN_VERSION = {
     "slots/ap_sent_w": 2,
     "slots/group_from_peer": 2,
     "slots/peer_mbps": 2,
+    "streams": 3,
+    "parts": 3,
+    "decodes": 3,
+    "network/ap_sync": 3,
+    "network/band_ap": 3,
+    "network/band_bandwidth_mhz": 3,
+    "network/band_noise_w": 3,
+    "network/band_sinr_target": 3,
     "network/ap_amplifier_efficiency": 3,
     "network/ap_circuit_power_w": 3,
     "network/node_tier": 3,
@@ -36,14 +44,27 @@ _ADDED_IN_VERSION = {
 }
 # Version 1 has nothing from which these could be made up, so they stay absent.
 _UNKNOWN_IN_VERSION_1 = ("network/user_region", "slots/ap_sent_w", "slots/region")
-# These have the values of another dataset, repeated for each slot if that has no rows.
+# These have the values of another dataset, repeated along any further axis.
 _SAME_AS = {
+    "network/band_noise_w": "network/noise_w",
+    "network/band_sinr_target": "network/content_sinr_target",
     "slots/consumed_w": "slots/power_w",
     "slots/region": "network/user_region",
     "slots/station_ecef_m": "network/base_station_ecef_m",
 }
 # These have one value throughout. For any other, it is 0 or false.
-_CONSTANTS = {"network/node_capacity_mbit": np.nan, "network/ap_amplifier_efficiency": 1.0}
+_CONSTANTS = {
+    "network/node_capacity_mbit": np.nan,
+    "network/ap_amplifier_efficiency": 1.0,
+    "network/band_ap": True,
+}
+
+
+def missing_axes(version: int) -> dict[str, int]:
+    """Return the length of each axis that traces of a format version lack."""
+    added_in_2 = {"session": 0, "log": 0, "log_id": 0}
+    added_in_3 = {"band": 1, "stream": 0, "part": 0, "decode": 0}
+    return {1: added_in_2 | added_in_3, 2: added_in_3}.get(version, {})
 
 
 def is_stored(path: str, version: int) -> bool:
@@ -63,6 +84,9 @@ def stand_in(
         return None
     if path == "network/content_item":
         return np.arange(shape[0])  # Without videos, each content is an item of its own.
+    if path == "network/band_bandwidth_mhz":  # The targets were Shannon's limit in that width.
+        bits_per_hz = np.log1p(file["network/content_sinr_target"][:1]) / np.log(2)
+        return np.asarray(file["network/content_rate_mbps"][:1] / bits_per_hz)
     if path == "network/node_tier":
         is_satellite = np.arange(shape[0]) < len(file["axes/satellite"])
         return np.where(is_satellite, SATELLITE_TIER, BASE_STATION_TIER).astype(column.dtype)

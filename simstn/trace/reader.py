@@ -45,6 +45,7 @@ _UNRECORDED_PLUG_INS = {
     "terrestrial_channel": "paper",
     "antenna": "paper",
     "selection": "highest",
+    "link": "shannon",
 }
 
 
@@ -261,8 +262,7 @@ def _read_header(file: h5py.File, file_name: str) -> _Header:
     version = attributes["format_version"]
 
     axis_sizes = {axis: _open_dataset(file, f"axes/{axis}").shape[0] for axis in file["axes"]}
-    if version == 1:
-        axis_sizes = {"session": 0, "log": 0, "log_id": 0} | axis_sizes
+    axis_sizes = older_formats.missing_axes(version) | axis_sizes
     row_counts = {table: axis_sizes[axis] for table, (_, axis) in schema.TABLES.items()}
 
     paths = set()

@@ -25,7 +25,7 @@ FORMAT_VERSION = 3
 MESSAGE_HEADER_BYTES = 32
 """The size of a control message's header, which is included in `messages/size_bytes`."""
 
-CHANNEL_DATASETS = ("slots/channel", "slots/beamformer")
+CHANNEL_DATASETS = ("slots/channel", "slots/beamformer", "streams/beamformer")
 """The datasets that are left out if the scenario sets `trace.channels = false`."""
 
 
@@ -41,8 +41,8 @@ class Outcome(enum.IntEnum):
         SERVED: The user's SINR met its target.
         NOT_REPORTED: The request did not reach the controller by `time.report_deadline_s`.
         NO_SATELLITE: No satellite was serving, and the stations could not reach the user.
-        OUT_OF_REACH: All working APs together, at full power and with every beam pointed at the
-            user, could not have met its SINR target.
+        OUT_OF_REACH: No stream could have met the user's SINR target, even from all working APs
+            that are in sync, at full power and with every beam pointed at the user.
         NOT_PLANNED: The plan left the user out, or missed its target on the reported channels.
         LATE: A node that the plan relied on did not transmit. Its plan or its stream had not
             arrived by `time.transmit_delay_s`, or the node was down.
@@ -76,8 +76,8 @@ REASONS = {
     "not_reported": "the request did not reach the controller by time.report_deadline_s",
     "no_satellite": "no satellite was serving, and the stations could not reach the user",
     "out_of_reach": (
-        "the SINR target could not be met even by all working APs at full power, with every beam "
-        "pointed at the user"
+        "no stream could meet the SINR target, even from all working APs that are in sync, at full "
+        "power and with every beam pointed at the user"
     ),
     "not_planned": "the plan left the user out, or did not meet the user's SINR target",
     "late": (
@@ -189,9 +189,14 @@ class NetworkRecord(NamedTuple):
         Floats, _real("Mbit/s", "rate at which the content is sent", "content")
     ]
     content_sinr_target: Annotated[
-        Floats, _real("1", "SINR needed to receive the content, as a ratio (not in dB)", "content")
+        Floats,
+        _real(
+            "1",
+            "SINR that the content needs in the first band that carries it, as a ratio",
+            "content",
+        ),
     ]
-    noise_w: Annotated[float, _real("W", "noise power at every user")]
+    noise_w: Annotated[float, _real("W", "noise power at every user, in band 0")]
     rho: Annotated[float, _real("W/(Mbit/s)", "weight of the backhaul in the cost")]
     base_station_ecef_m: Annotated[
         Floats,
@@ -224,6 +229,20 @@ class NetworkRecord(NamedTuple):
     ap_amplifier_efficiency: Annotated[
         Floats, _real("1", "transmit power of the AP over what its amplifiers consume", "ap")
     ]
+    ap_sync: Annotated[
+        Ints, _integer("APs with the same number may send one stream together", "ap")
+    ]
+    band_bandwidth_mhz: Annotated[Floats, _real("MHz", "width of the band", "band")]
+    band_noise_w: Annotated[Floats, _real("W", "noise power at every user in the band", "band")]
+    band_ap: Annotated[Bools, _boolean("whether the AP may use the band", "band ap")]
+    band_sinr_target: Annotated[
+        Floats,
+        _real(
+            "1",
+            "SINR that the whole content needs in the band; inf if no mode carries it",
+            "band content",
+        ),
+    ]
 
 
 class SlotRow(NamedTuple):
@@ -231,6 +250,9 @@ class SlotRow(NamedTuple):
 
     The number of groups changes from slot to slot. So the axis `group` has room for one group for
     each user, and the unused groups come last.
+
+    If the plan is not one stream for each group in band 0, the slot also has rows in the tables
+    `streams`, `parts` and `decodes`. Its groups then only say who asked for which content.
     """
 
     time_s: Annotated[float, _real("s", "start of the slot, counted from the root attribute start")]
@@ -254,17 +276,31 @@ class SlotRow(NamedTuple):
     group_cached: Annotated[
         Bools, _boolean("whether the node had the group's content in its cache", "group node")
     ]
-    group_sent: Annotated[Bools, _boolean("whether the AP sent to the group", "group ap")]
+    group_sent: Annotated[
+        Bools, _boolean("whether the AP sent the group any of its content", "group ap")
+    ]
     channel: Annotated[
         Complexes, _complex("1", "true channel h from the antenna to the user", "user antenna")
     ]
     beamformer: Annotated[
-        Complexes, _complex("sqrt(W)", "beamforming weight w that was sent", "group antenna")
+        Complexes,
+        _complex(
+            "sqrt(W)",
+            "beamforming weight w that was sent; NaN if the slot has rows in streams",
+            "group antenna",
+        ),
     ]
     sinr: Annotated[
-        Floats, _real("1", "the user's SINR, as a ratio (not in dB); 0 without a group", "user")
+        Floats,
+        _real(
+            "1",
+            "SINR of the last stream that the user tried, as a ratio (not in dB); 0 if none",
+            "user",
+        ),
     ]
-    served: Annotated[Bools, _boolean("whether the user's SINR met its target", "user")]
+    served: Annotated[
+        Bools, _boolean("whether the user decoded the whole rate of its content", "user")
+    ]
     outcome: Annotated[Any, _code(Outcome, "whether the user was served, or why not", "user")]
     power_w: Annotated[float, _real("W", "total transmit power of all APs")]
     backhaul_mbps: Annotated[
@@ -294,6 +330,44 @@ class SlotRow(NamedTuple):
         Floats, _real("m", "Earth-fixed position of the station, of any tier", "base_station xyz")
     ]
     region: Annotated[Ints, _integer("station whose region the user is in; -1 if remote", "user")]
+
+
+class StreamRow(NamedTuple):
+    """One stream on the air, in a slot whose plan is not one stream for each group in band 0."""
+
+    slot: Annotated[int, _integer("slot in which the stream was sent")]
+    number: Annotated[int, _integer("number of the stream in that slot's plan")]
+    band: Annotated[int, _integer("band that it was in")]
+    sinr_target: Annotated[float, _real("1", "SINR needed to decode it, as a ratio (not in dB)")]
+    sent: Annotated[Bools, _boolean("whether the AP sent it", "ap")]
+    beamformer: Annotated[
+        Complexes, _complex("sqrt(W)", "beamforming weight w that was sent", "antenna")
+    ]
+
+
+class PartRow(NamedTuple):
+    """One content, or a part of it, that one row of `streams` carries."""
+
+    slot: Annotated[int, _integer("slot in which the stream was sent")]
+    stream: Annotated[int, _integer("number of the stream in that slot's plan")]
+    content: Annotated[int, _integer("content that the stream carried")]
+    rate_mbps: Annotated[float, _real("Mbit/s", "rate at which it carried that content")]
+    cached: Annotated[Bools, _boolean("whether the node had the content in its cache", "node")]
+    from_peer: Annotated[
+        Bools, _boolean("whether the node got the content from a neighbour", "node")
+    ]
+
+
+class DecodeRow(NamedTuple):
+    """One user's decoding of one row of `streams`. A user's rows are in the order of decoding."""
+
+    slot: Annotated[int, _integer("slot in which the stream was sent")]
+    user: Annotated[int, _integer("user who was to decode the stream")]
+    stream: Annotated[int, _integer("number of the stream in that slot's plan")]
+    sinr: Annotated[float, _real("1", "SINR, as a ratio, with the user's earlier streams removed")]
+    decoded: Annotated[
+        bool, _boolean("whether the user decoded this stream, and all its earlier ones")
+    ]
 
 
 class RequestRow(NamedTuple):
@@ -449,6 +523,9 @@ TABLES = {
     "sessions": Table(SessionRow, "session"),
     "logs": Table(LogRow, "log"),
     "log_ids": Table(LogIdRow, "log_id"),
+    "streams": Table(StreamRow, "stream"),
+    "parts": Table(PartRow, "part"),
+    "decodes": Table(DecodeRow, "decode"),
 }
 """The tables of a trace, by the name of their HDF5 group."""
 

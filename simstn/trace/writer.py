@@ -186,11 +186,18 @@ def _without_unfinished_slot(rows: list[Any]) -> list[Any]:
     """Return those of the rows since the last `end_slot` that can be saved as the run stops.
 
     If a `SlotRow` is among them, the run stopped while it was recording that slot. Some of the
-    slot's requests and sessions may be missing, so all three kinds of row are dropped.
+    slot's streams, requests and sessions may be missing, so all those kinds of row are dropped.
     """
     if not any(isinstance(row, schema.SlotRow) for row in rows):
         return rows
-    dropped_types = (schema.SlotRow, schema.RequestRow, schema.SessionRow)
+    dropped_types = (
+        schema.SlotRow,
+        schema.StreamRow,
+        schema.PartRow,
+        schema.DecodeRow,
+        schema.RequestRow,
+        schema.SessionRow,
+    )
     return [row for row in rows if not isinstance(row, dropped_types)]
 
 

@@ -1,11 +1,14 @@
-"""A frequency band, and the bands that a scenario describes."""
+"""A frequency band. `spectrum` makes the bands that a scenario describes."""
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from simstn.support.arrays import Bools
 from simstn.support.errors import InputError
 
 
@@ -53,6 +56,14 @@ class Band:
             attributes[name] = float(value)
         if self.aps is not None:
             attributes["aps"] = _checked_aps(self.aps)
+
+
+def aps_of_bands(bands: Sequence[Band], ap_count: int) -> Bools:
+    """Return bool (bands, APs), true where the AP may use the band."""
+    allowed = np.zeros((len(bands), ap_count), dtype=bool)
+    for number, band in enumerate(bands):
+        allowed[number, slice(None) if band.aps is None else list(band.aps)] = True
+    return allowed
 
 
 def _checked_aps(aps: object) -> tuple[int, ...]:

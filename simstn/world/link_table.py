@@ -141,6 +141,12 @@ def as_table(link: LinkModel) -> LinkTable | None:
     return link if isinstance(link, LinkTable) and is_plain else None
 
 
+def is_shannon(link: LinkModel) -> bool:
+    """Say whether a link model is known to be Shannon's limit itself."""
+    table = as_table(link)
+    return table is not None and (table.modes, table.gap_db, table.roll_off) == (None, 0, 0)
+
+
 def with_margin(link: LinkModel, margin_db: float) -> LinkModel:
     """Return a link model whose every SINR is higher by the margin."""
     if margin_db == 0:

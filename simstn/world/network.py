@@ -7,18 +7,20 @@ get a `SlotProblem`.
 
 import functools
 import itertools
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from simstn.plugins.loader import LoadedPlugIn, load
 from simstn.scenario.scenario import Scenario
 from simstn.support.arrays import Bools, Complexes, Floats, Ints, frozen
-from simstn.world import names
-from simstn.world.decibels import from_db, watts
+from simstn.world import names, spectrum
+from simstn.world.bands import Band
+from simstn.world.decibels import from_db
 from simstn.world.demand.library import Library
+from simstn.world.link_table import LinkModel, is_shannon, with_margin
 from simstn.world.nodes import NodeRow, node_table
 from simstn.world.room import Room
 from simstn.world.slot import SlotProblem, unchecked_problem
@@ -43,8 +45,11 @@ class Network:
         capacity: how many contents fit each node's cache, even if they are the largest.
         library: the items, and the contents that they are made of.
         rate_mbps: (contents,) the rate of each content.
-        sinr_target: (contents,) the linear SINR that this rate needs.
-        noise_w: the noise power at every user.
+        bands: the frequency bands. The paper's network has one.
+        band_sinr_target: (bands, contents) the linear SINR that this rate needs in each band. It is
+            infinite where no mode carries the rate.
+        link: the model that gives the SINR of any other rate.
+        ap_sync: (APs,) APs with the same number may send one stream together.
         rho: the watts that one Mbit/s of backhaul is worth.
         peer_price: the price of a stream from a neighbour, as a fraction of the origin's. It is 1
             if nodes do not fetch from neighbours.
@@ -64,15 +69,20 @@ class Network:
     capacity: tuple[int, ...]
     library: Library
     rate_mbps: Floats
-    sinr_target: Floats
-    noise_w: float
+    bands: tuple[Band, ...]
+    band_sinr_target: Floats
+    link: LinkModel
+    ap_sync: Ints
     rho: float
     peer_price: float
 
     @classmethod
-    def of(cls, scenario: Scenario) -> Self:
-        """Build the network of a scenario in which the tiers' counts and columns are filled in."""
-        radio = scenario.radio
+    def of(cls, scenario: Scenario, link: LoadedPlugIn | None = None) -> Self:
+        """Build the network of a scenario in which the tiers' counts and columns are filled in.
+
+        Without a `link`, the one that the scenario names is loaded.
+        """
+        link = link or load(scenario, ["link"])["link"]
         library = Library.of(scenario.content)
         item_rate_mbps = np.broadcast_to(scenario.content.rate_mbps, scenario.content.items)
         rate_mbps = item_rate_mbps[library.item]
@@ -83,9 +93,10 @@ class Network:
         circuit_power_w = frozen([node.circuit_power_w for node in node_of_each_ap], np.float64)
         efficiency = frozen([node.amplifier_efficiency for node in node_of_each_ap], np.float64)
 
-        # This is 2^(rate / bandwidth) - 1, from equation 12 of Yuan, Sun and Peng (2024).
-        sinr_target = np.expm1(math.log(2) * rate_mbps / radio.bandwidth_mhz)
-        noise_w_per_hz = watts(radio.noise_dbm_per_hz + radio.noise_figure_db)
+        link_model = spectrum.link_of(link)
+        bands = spectrum.bands_of(scenario, [node.tier for node in node_of_each_ap])
+        band_sinr_target = spectrum.band_targets(link_model, bands, rate_mbps)
+        spectrum.check_rates_are_carried(link.name, bands, rate_mbps, band_sinr_target)
         peer_price = scenario.backhaul.peer_price
         return cls(
             nodes=nodes,
@@ -102,11 +113,35 @@ class Network:
             capacity=tuple(node.room.sure_count for node in nodes),
             library=library,
             rate_mbps=frozen(rate_mbps, np.float64),
-            sinr_target=frozen(sinr_target),
-            noise_w=noise_w_per_hz * radio.bandwidth_mhz * 1e6,
+            bands=bands,
+            band_sinr_target=band_sinr_target,
+            link=link_model,
+            ap_sync=spectrum.ap_sync_of(scenario.radio.cooperation, node_of_each_ap),
             rho=float(scenario.control.rho),
             peer_price=1.0 if peer_price is None else float(peer_price),
         )
+
+    @functools.cached_property
+    def sinr_target(self) -> Floats:
+        """The linear SINR that each content needs in the first band that carries it."""
+        first_band = np.isfinite(self.band_sinr_target).argmax(axis=0)
+        return frozen(np.take_along_axis(self.band_sinr_target, first_band[None], axis=0)[0])
+
+    @property
+    def noise_w(self) -> float:
+        """The noise power at every user, in band 0."""
+        return self.bands[0].noise_w
+
+    @functools.cached_property
+    def _air_interface(self) -> dict[str, Any]:
+        """The fields of a `SlotProblem` that say what may be sent. Each is None if it can be."""
+        has_one_band = len(self.bands) == 1
+        return {
+            "ap_sync": self.ap_sync if self.ap_sync.any() else None,
+            "bands": None if has_one_band else self.bands,
+            "bandwidth_mhz": self.bands[0].bandwidth_mhz if has_one_band else None,
+            "link": None if is_shannon(self.link) else self.link,
+        }
 
     @property
     def beam_count(self) -> int:
@@ -143,7 +178,9 @@ class Network:
 
     def with_margin(self, margin_db: float) -> Self:
         """Return a copy in which every SINR target is higher by the margin."""
-        return replace(self, sinr_target=frozen(self.sinr_target * from_db(margin_db)))
+        band_sinr_target = frozen(self.band_sinr_target * from_db(margin_db))
+        link = with_margin(self.link, margin_db)
+        return replace(self, band_sinr_target=band_sinr_target, link=link)
 
     def cached(self, placement: Sequence[Collection[int]]) -> Bools:
         """Turn the contents that each node holds into a read-only table (contents, nodes)."""
@@ -189,10 +226,7 @@ class Network:
             nearby=self.cached(nearby) if any(nearby) else None,
             ap_circuit_power_w=self.ap_circuit_power_w,
             ap_amplifier_efficiency=self.ap_amplifier_efficiency,
-            ap_sync=None,
-            bands=None,
-            bandwidth_mhz=None,
-            link=None,
+            **self._air_interface,
         )
 
 

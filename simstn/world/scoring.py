@@ -20,7 +20,7 @@ from simstn.support.errors import InputError
 from simstn.world.group_weights import streams_of, streams_of_each_group
 from simstn.world.slot import SlotProblem
 from simstn.world.stream_checks import checked_streams
-from simstn.world.streams import Stream, StreamSet, parts_sent
+from simstn.world.streams import Stream, StreamLayout, StreamSet, parts_sent
 
 TOLERANCE = 1e-6
 """The fraction by which a SINR may miss its target, or a power or a rate may exceed its limit."""
@@ -221,8 +221,7 @@ def score_streams(problem: SlotProblem, streams: StreamSet) -> Score:
     """Score streams whose form has been checked. `score` gives the equations."""
     weights, layout = streams
     sends = _sends(problem, weights)
-    bands_and_parts = zip(layout.carries, layout.band, strict=True)
-    target = np.array([problem.stream_target(carries, band) for carries, band in bands_and_parts])
+    target = stream_targets(problem, layout)
     step_sinr = _step_sinr(problem, streams)
     reception = _reception(problem, streams, step_sinr, target)
     backhaul = _backhaul(problem, parts_sent(layout.carries, sends, problem.rate_mbps))
@@ -265,6 +264,19 @@ def score_streams(problem: SlotProblem, streams: StreamSet) -> Score:
     )
 
 
+def stream_targets(problem: SlotProblem, layout: StreamLayout) -> Floats:
+    """Return the linear SINR that each stream needs, (streams,)."""
+    parts_and_bands = zip(layout.carries, layout.band, strict=True)
+    return np.array([problem.stream_target(carries, band) for carries, band in parts_and_bands])
+
+
+def stream_noise_w(problem: SlotProblem, layout: StreamLayout) -> Floats:
+    """Return the noise power in the band of each stream, (streams,)."""
+    if problem.bands is None:
+        return np.full(len(layout.band), problem.noise_w)
+    return np.array([problem.bands[band].noise_w for band in layout.band])
+
+
 def _overhead_w(problem: SlotProblem, ap_power_w: Floats, sends: Bools) -> float:
     """Return the power that the APs consume and do not transmit."""
     overhead_w = 0.0
@@ -280,10 +292,7 @@ def _step_sinr(problem: SlotProblem, streams: StreamSet) -> Floats:
     steps = streams.layout.steps
     amplitude = problem.channel.conj() @ streams.weights.T  # (users, streams)
     received_w = (amplitude * amplitude.conj()).real
-    noise_w: float | Floats = problem.noise_w
-    if problem.bands is not None:
-        stream_noise_w = [problem.bands[band].noise_w for band in streams.layout.band]
-        noise_w = np.array(stream_noise_w)[steps.stream]
+    noise_w = stream_noise_w(problem, streams.layout)[steps.stream]
     # The signal is left out of the sum. Taken out of the total afterwards, a strong signal would
     # round the interference away. On small arrays, `@ ones` is quicker than `sum(axis=1)`.
     interference_w = (received_w[steps.user] * steps.interferers) @ np.ones(len(streams.weights))

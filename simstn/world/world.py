@@ -105,7 +105,7 @@ def build_world(scenario: Scenario, plug_ins: Mapping[str, LoadedPlugIn] | None 
     _note_settings_without_effect(scenario, plug_ins, notes)
     _warn_if_speed_is_ignored(scenario, plug_ins.get("mobility"))
 
-    network = Network.of(scenario)
+    network = Network.of(scenario, plug_ins.get("link"))
     channel_model = ChannelModel(scenario, plug_ins, layout.users, layout.tiers)
     _warn_if_half_angle_is_ignored(scenario, channel_model.beam_layout.pattern.half_power_deg)
     regions = Regions(scenario, layout)
@@ -134,7 +134,7 @@ def build_world(scenario: Scenario, plug_ins: Mapping[str, LoadedPlugIn] | None 
 def _world_kinds(scenario: Scenario) -> list[str]:
     """Return the kinds of plug-in that are parts of the world, and not policies."""
     mobility = [kind.name for kind in kinds_of(scenario).values() if kind.group == "mobility"]
-    return [*radio_kinds(scenario), *mobility, "arrivals"]
+    return [*radio_kinds(scenario), *mobility, "arrivals", "link"]
 
 
 def build_constellation(scenario: Scenario, notes: list[str]) -> Constellation:

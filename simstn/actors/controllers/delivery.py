@@ -5,7 +5,6 @@ reported its part of the plan. It also gives the whole plan to the air interface
 slot to the cache controller.
 """
 
-from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -28,7 +27,7 @@ from simstn.actors.controllers.reports import (
 )
 from simstn.actors.messages import Ephemeris, FullPlan, ReportedCaches, UserPositions
 from simstn.actors.network.backhaul import Backhaul
-from simstn.actors.packets import NUMBER_BYTES, NodePlan, Report, streams_needed
+from simstn.actors.packets import NUMBER_BYTES, NodePlan, Report, parts_needed
 from simstn.actors.timeline import Phase, Process, Timeline
 from simstn.policies.calling import CheckedPlan, call_delivery
 from simstn.policies.prior import PriorKnowledge
@@ -226,28 +225,32 @@ class DeliveryController:
         """Return the part of a plan that concerns the node that sent `report`."""
         number = report.node_number
         node = self._network.nodes[number]
-        all_weights = checked.plan.beamformers[:, node.antennas]
-        all_sends = checked.clusters[:, node.aps]
-        (groups,) = np.nonzero(all_sends.any(axis=1))
-        sends = all_sends[groups]
-        contents = checked.group_content[groups]
+        layout = checked.streams.layout
+        all_weights = checked.streams.weights[:, node.antennas]
+        all_sends = checked.sends[:, node.aps]
+        (streams,) = np.nonzero(all_sends.any(axis=1))
+        sends = all_sends[streams]
+        carries = [layout.carries[stream] for stream in streams.tolist()]
         centres_deg = checked.plan.beam_centers_deg[node.beams]
 
         lenders = {}
         if directory is not None:
-            needed = streams_needed(contents, sends, report.cached)
-            lenders = directory.assign_lenders(number, Counter(needed))
+            needed = parts_needed(carries, sends, report.cached, self._network.rate_mbps)
+            lenders = directory.assign_lenders(number, needed)
 
         # A weight is two numbers, its real and imaginary parts. So is a group, with its content.
-        numbers = 2 * np.count_nonzero(all_weights) + 2 * len(groups)
+        # Any other stream has its number and its band, and a content and a rate for each part.
+        numbers = 2 * np.count_nonzero(all_weights) + 2 * len(streams)
+        if not layout.is_one_for_each_group:
+            numbers += 2 * sum(map(len, carries))
         numbers += centres_deg.size + len(lenders)
         return NodePlan(
             report.node,
             report.slot,
             MESSAGE_HEADER_BYTES + NUMBER_BYTES * numbers,
-            groups=groups,
-            contents=contents,
-            weights=all_weights[groups],
+            streams=streams,
+            carries=carries,
+            weights=all_weights[streams],
             sends=sends,
             beam_centers_deg=centres_deg,
             lenders=lenders,

@@ -7,12 +7,12 @@ node can borrow. After planning, it chooses the lender of each stream.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
 from simstn.actors.network.backhaul import Backhaul
-from simstn.actors.packets import NEIGHBOUR_TIMEOUT_S
+from simstn.actors.packets import NEIGHBOUR_TIMEOUT_S, Part
 from simstn.support.arrays import frozen
 from simstn.world.network import Network
 from simstn.world.scoring import TOLERANCE
@@ -60,21 +60,23 @@ class Directory:
         self.neighbours = frozen(neighbours)
         self.nearby = tuple(nearby)
 
-    def assign_lenders(self, node_number: int, stream_counts: Mapping[int, int]) -> dict[int, str]:
+    def assign_lenders(self, node_number: int, parts: Iterable[Part]) -> dict[int, str]:
         """Give each content the nearest neighbour that holds it and has the rate to spare.
 
         The rate is then booked, so that later calls cannot overload that neighbour.
 
         Args:
             node_number: the node that needs the streams.
-            stream_counts: how many streams of each content it needs.
+            parts: what it needs, with one entry for each content and AP.
 
         Returns:
             The name of the lender of each content. Contents without one are left out.
         """
+        needed_mbps: dict[int, float] = defaultdict(float)  # by content
+        for part in parts:
+            needed_mbps[part.content] += part.rate_mbps
         lenders = {}
-        for content, count in stream_counts.items():
-            rate_mbps = count * self._network.rate_mbps[content]
+        for content, rate_mbps in needed_mbps.items():
             for neighbour in self._candidates[node_number]:
                 limit_mbps = self._network.node_named(neighbour).backhaul_mbps * (1 + TOLERANCE)
                 has_rate = self._lent_mbps[neighbour] + rate_mbps <= limit_mbps

@@ -21,15 +21,17 @@ from simstn.actors.messages import (
     UserRequests,
 )
 from simstn.actors.network.elevation_warning import ElevationWarning
+from simstn.actors.network.stream_rows import stream_rows
 from simstn.actors.network.unserved import reasons_if_unserved
 from simstn.actors.packets import Feedback
 from simstn.actors.timeline import Phase, Process, Timeline
 from simstn.support.arrays import Bools, Complexes, frozen
 from simstn.trace import schema
 from simstn.trace.schema import Outcome, Recorder, SlotRow
+from simstn.world.group_weights import group_weights
 from simstn.world.radio.channels import Channels
 from simstn.world.radio.model import ChannelDraw
-from simstn.world.scoring import score
+from simstn.world.scoring import details_of, score_streams
 from simstn.world.slot import SlotProblem
 from simstn.world.world import World
 
@@ -87,10 +89,8 @@ class AirInterface:
 
         yield self._timeline.at(self._timeline.transmit_s(slot), Phase.SCORE)
 
-        row = self._score_slot(state, requests, draw.true)
-        self._trace.append(row)
+        row = self._score_and_record(state, requests, draw.true)
         self._last_row = row
-        self._elevation_warning.check_slot(row, draw.true)
         for observer in self.observers:
             observer(row)
         self._timeline.post(USERS, Outcomes(slot, row.outcome))
@@ -150,16 +150,17 @@ class AirInterface:
         by_node += [from_stations[:, columns] for columns in self._network.station_columns]
         return by_node
 
-    def _score_slot(
+    def _score_and_record(
         self, state: NetworkState, requests: UserRequests, channels: Channels
     ) -> SlotRow:
-        """Score what the nodes have transmitted, on the true channels, and return the row."""
+        """Score what the nodes have transmitted, on the true channels, and record the slot."""
         full_plan = self._full_plans.pop(requests.slot)
         transmissions = self._transmissions.pop(requests.slot, [])
         self._turn_beams(transmissions)
         weights = self._weights_sent(full_plan, transmissions)
         problem = self._true_problem(full_plan, transmissions, channels)
-        result = score(problem, weights)
+        streams = full_plan.checked.streams._replace(weights=weights)
+        result = score_streams(problem, streams)
 
         asking = requests.contents >= 0
         outcome = np.where(asking, Outcome.SERVED.value, Outcome.IDLE.value)
@@ -170,13 +171,17 @@ class AirInterface:
             )
             outcome[unserved] = reasons[unserved]
 
+        has_plain_form = streams.layout.is_one_for_each_group
+        shape = (len(problem.group_content), len(problem.antenna_ap))
+        beamformers = weights if has_plain_form else np.full(shape, complex(np.nan))
+
         # A group without a content has the content -1, which must not be looked up as the last one.
         has_content = problem.group_content[:, None] >= 0
         group_cached = problem.cached[problem.group_content] & has_content
         group_from_peer = problem.from_peers(problem.group_content) & has_content
         # All rows of the trace have one shape, with room for as many groups as there are users.
         most_groups = len(outcome)
-        return SlotRow(
+        row = SlotRow(
             time_s=self._timeline.start_s(requests.slot),
             satellite_id=state.satellite_ids,
             satellite_ecef_m=channels.satellite_ecef_m,
@@ -189,7 +194,7 @@ class AirInterface:
             group_cached=_padded(group_cached, most_groups, False),
             group_sent=_padded(result.clusters, most_groups, False),
             channel=problem.channel,
-            beamformer=_padded(weights, most_groups, 0),
+            beamformer=_padded(beamformers, most_groups, 0),
             sinr=result.sinr,
             served=result.served,
             outcome=outcome,
@@ -205,6 +210,12 @@ class AirInterface:
             station_ecef_m=state.station_ecef_m,
             region=requests.regions,
         )
+        self._trace.append(row)
+        if not has_plain_form:
+            for stream_row in stream_rows(requests.slot, problem, details_of(result)):
+                self._trace.append(stream_row)
+        self._elevation_warning.check_slot(row, channels, group_weights(problem, streams))
+        return row
 
     def _turn_beams(self, transmissions: list[Transmission]) -> None:
         """Point the beams of each satellite that has a plan. Other beams stay where they are."""
@@ -214,16 +225,16 @@ class AirInterface:
                 self._centres_deg[beams] = transmission.plan.beam_centers_deg
 
     def _weights_sent(self, full_plan: FullPlan, transmissions: list[Transmission]) -> Complexes:
-        """Return the weights that the nodes really send, (groups, antennas)."""
-        weights = np.zeros(full_plan.checked.plan.beamformers.shape, dtype=complex)
+        """Return the weights that the nodes really send, (streams, antennas)."""
+        weights = np.zeros(full_plan.checked.streams.weights.shape, dtype=complex)
         for transmission in transmissions:
             plan = transmission.plan
             if plan is None:
                 continue
             antennas = self._network.nodes[transmission.node_number].antennas
-            weights[plan.groups, antennas] = plan.weights
+            weights[plan.streams, antennas] = plan.weights
             if transmission.silent_rows:
-                weights[plan.groups[transmission.silent_rows], antennas] = 0
+                weights[plan.streams[transmission.silent_rows], antennas] = 0
         return weights
 
     def _true_problem(

@@ -10,6 +10,7 @@ import warnings
 import numpy as np
 
 from simstn.scenario.scenario import Scenario
+from simstn.support.arrays import Complexes
 from simstn.support.errors import SimstnWarning
 from simstn.trace.schema import SlotRow
 from simstn.world.radio.channels import Channels
@@ -22,9 +23,9 @@ class ElevationWarning:
         self._mask_deg = scenario.constellation.min_elevation_deg
         self._may_warn = scenario.users.min_elevation_deg <= 0 and scenario.satellite.count > 0
 
-    def check_slot(self, row: SlotRow, channels: Channels) -> None:
-        """Warn if a user of this slot relies on a satellite below the mask."""
-        if self._may_warn and self._any_user_relies_on_low_satellites(row, channels):
+    def check_slot(self, row: SlotRow, channels: Channels, group_weights: Complexes) -> None:
+        """Warn if a user relies on a satellite below the mask, given (groups, antennas) weights."""
+        if self._may_warn and self._any_user_relies_on_low_satellites(row, channels, group_weights):
             self._may_warn = False
             warnings.warn(
                 "Users are served by satellites that stand lower over them than "
@@ -34,7 +35,9 @@ class ElevationWarning:
                 stacklevel=2,
             )
 
-    def _any_user_relies_on_low_satellites(self, row: SlotRow, channels: Channels) -> bool:
+    def _any_user_relies_on_low_satellites(
+        self, row: SlotRow, channels: Channels, group_weights: Complexes
+    ) -> bool:
         """Say whether a served user gets over half of its amplitude from below the mask."""
         if channels.elevation_deg.min() >= self._mask_deg:
             return False
@@ -45,7 +48,7 @@ class ElevationWarning:
             return False
 
         # Each antenna's term of the wanted signal h^H w. The satellites' feeds come first.
-        terms = row.channel[users].conj() * row.beamformer[row.user_group[users]]
+        terms = row.channel[users].conj() * group_weights[row.user_group[users]]
         feeds_per_satellite = channels.layout.per_satellite * channels.layout.feeds
         feed_is_low = is_low[users].repeat(feeds_per_satellite, axis=1)
         feed_terms = terms[:, : feed_is_low.shape[1]]

@@ -10,7 +10,7 @@ A node has three jobs:
 A satellite's actor goes on after the satellite has stopped serving, so it can still lend.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,15 +27,17 @@ from simstn.actors.packets import (
     FillOrder,
     FillRequest,
     NodePlan,
+    Part,
     Placement,
     Report,
     Stream,
     StreamRequest,
     content_set_bytes,
-    streams_needed,
+    parts_needed,
 )
 from simstn.actors.timeline import Phase, Process, Timeline
 from simstn.trace.schema import MESSAGE_HEADER_BYTES, CacheRow, NodeState, Recorder
+from simstn.world.scoring import TOLERANCE
 from simstn.world.world import World
 
 
@@ -150,26 +152,26 @@ class Node:
         open_slot = self._open_slots.get(plan.slot)
         if open_slot is None:
             return
-        needed = streams_needed(plan.contents, plan.sends, open_slot.cached)
+        needed = parts_needed(plan.carries, plan.sends, open_slot.cached, self._rate_mbps)
         open_slot.plan = plan
-        open_slot.awaited = Counter(needed)
+        open_slot.awaited = Counter(part.content for part in needed)
         open_slot.lenders = dict(plan.lenders)
 
         # One request goes to each lender, and one to the origin, which is the lender None here.
-        contents_by_lender: dict[str | None, list[int]] = {}
-        for content in needed:
-            contents_by_lender.setdefault(plan.lenders.get(content), []).append(content)
-        for lender, contents in contents_by_lender.items():
+        parts_by_lender: dict[str | None, list[Part]] = {}
+        for part in needed:
+            parts_by_lender.setdefault(plan.lenders.get(part.content), []).append(part)
+        for lender, parts in parts_by_lender.items():
             if lender is None:
-                self._backhaul.send(self._stream_request(plan.slot, contents))
+                self._backhaul.send(self._stream_request(plan.slot, parts))
             else:
-                self._timeline.spawn(self._borrow_streams(plan.slot, contents, lender))
+                self._timeline.spawn(self._borrow_streams(plan.slot, parts, lender))
 
-    def _borrow_streams(self, slot: int, contents: list[int], lender: str) -> Process:
+    def _borrow_streams(self, slot: int, parts: list[Part], lender: str) -> Process:
         """Ask a neighbour for streams, wait for a round trip, and ask the origin for the rest."""
         env = self._timeline.env
         route = self._backhaul.neighbour_routes.routes_to(self._name, env.now).get(lender)
-        transfer = self._backhaul.send_and_follow(self._stream_request(slot, contents, lender))
+        transfer = self._backhaul.send_and_follow(self._stream_request(slot, parts, lender))
         yield transfer.departed
         timeout_s = 0.0 if route is None else 2 * route.delay_s + NEIGHBOUR_TIMEOUT_S
         yield env.timeout(timeout_s)
@@ -177,21 +179,23 @@ class Node:
         open_slot = self._open_slots.get(slot)
         if open_slot is None:
             return  # The slot has been transmitted in the meantime.
-        missing = [content for content in contents if open_slot.lacks(content)]
+        missing = [part for part in parts if open_slot.lacks(part.content)]
         if not missing:
             return
         # A content has one source. The origin sends all of its streams, even if some have come.
-        for content, count in Counter(missing).items():
+        for content, count in Counter(part.content for part in missing).items():
             open_slot.awaited[content] = count
             del open_slot.lenders[content]
         self._backhaul.send(self._stream_request(slot, missing))
 
     def _stream_request(
-        self, slot: int, contents: list[int], lender: str | None = None
+        self, slot: int, parts: list[Part], lender: str | None = None
     ) -> StreamRequest:
         """Return a request for streams, to the origin server unless a lender is given."""
-        size_bytes = MESSAGE_HEADER_BYTES + NUMBER_BYTES * len(contents)
-        return StreamRequest(self._name, slot, size_bytes, tuple(contents), neighbour=lender)
+        # Each content is one number, and so is the rate of any that is not whole.
+        partial_count = sum(mbps < self._rate_mbps[content] for content, mbps in parts)
+        size_bytes = MESSAGE_HEADER_BYTES + NUMBER_BYTES * (len(parts) + partial_count)
+        return StreamRequest(self._name, slot, size_bytes, tuple(parts), neighbour=lender)
 
     def _receive_stream(self, stream: Stream) -> None:
         """Count a stream as arrived, unless it is late or the node has given up on its lender."""
@@ -200,18 +204,23 @@ class Node:
             open_slot.awaited[stream.content] -= 1
 
     def _transmit(self, measurement: Measurement, open_slot: _OpenSlot) -> None:
-        """Send each group of the plan whose content is cached or has begun to arrive."""
+        """Send each stream of the plan whose contents are all cached or have begun to arrive."""
         is_down = self._faults.is_down(self._name, self._timeline.env.now)
         plan = None if is_down else open_slot.plan
-        sent_contents = []
+        sent_mbps: dict[int, float] = defaultdict(float)  # by content
         silent_rows = []
-        if plan is not None:
-            for row, content in enumerate(plan.contents.tolist()):
-                if open_slot.lacks(content):
-                    silent_rows.append(row)
-                else:
-                    sent_contents.append(content)
-        self._cache.note_sent(sent_contents)
+        for row, carries in enumerate([] if plan is None else plan.carries):
+            if any(map(open_slot.lacks, carries)):
+                silent_rows.append(row)
+                continue
+            for content, mbps in carries.items():
+                sent_mbps[content] += mbps
+        # A node that has fetched only a part of a content cannot keep it.
+        self._cache.note_sent(
+            content
+            for content, mbps in sent_mbps.items()
+            if content in open_slot.cached or mbps >= self._rate_mbps[content] * (1 - TOLERANCE)
+        )
 
         borrowed = frozenset(
             content for content in open_slot.lenders if not open_slot.lacks(content)
@@ -238,7 +247,7 @@ class Node:
 
     def _lend_streams(self, request: StreamRequest) -> None:
         """Send a neighbour the streams that it asks for, as far as the cache still holds them."""
-        for stream in request.streams(self._rate_mbps, self._timeline.time.slot_s):
+        for stream in request.streams(self._timeline.time.slot_s):
             if stream.content in self._cache.held:
                 self._backhaul.send(stream)
 

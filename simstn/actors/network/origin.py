@@ -73,7 +73,7 @@ class OriginServer:
             message = yield self._timeline.receive(ORIGIN_SERVER)
             match message:
                 case StreamRequest():
-                    for stream in message.streams(self._rate_mbps, self._timeline.time.slot_s):
+                    for stream in message.streams(self._timeline.time.slot_s):
                         self._backhaul.send(stream)
                 case FillRequest():
                     self._queue_fills(message)

@@ -13,7 +13,7 @@ from simstn.trace.schema import Outcome
 from simstn.world.network import Network
 from simstn.world.radio.channels import Channels
 from simstn.world.radio.reach import reach_of
-from simstn.world.scoring import score
+from simstn.world.scoring import score_streams
 
 
 def reasons_if_unserved(
@@ -32,7 +32,7 @@ def reasons_if_unserved(
         requests: what the users really ask for.
         full_plan: what the delivery controller knew and planned.
         channels: the true channels.
-        weights_sent: (groups, antennas) the weights that the nodes really sent.
+        weights_sent: (streams, antennas) the weights that the nodes really sent.
     """
     reach = reach_of(network, channels, schema.working(state.states), requests.contents)
     causes = {
@@ -54,11 +54,11 @@ def _harmed_by_silence(
     network: Network, full_plan: FullPlan, channels: Channels, weights_sent: Complexes
 ) -> Bools:
     """Say for each user whether its failure can be put down to weights that were not sent."""
-    plan = full_plan.checked.plan
-    group_altered = (weights_sent != plan.beamformers).any(axis=1)
-    # A user without a group has the group -1, and so looks up the False that is appended.
-    harmed = np.append(group_altered, False)[plan.user_group]
-    if group_altered.any():
+    weights, layout = full_plan.checked.streams
+    is_altered = (weights_sent != weights).any(axis=1)  # (streams,)
+    harmed = np.zeros(len(layout.decodes), dtype=bool)
+    harmed[layout.steps.user[is_altered[layout.steps.stream]]] = True
+    if is_altered.any():
         # A stream that loses one of its APs also loses its nulls towards the other groups' users.
         harmed |= _served_if_all_were_sent(network, full_plan, channels)
     return harmed
@@ -76,4 +76,6 @@ def _served_if_all_were_sent(network: Network, full_plan: FullPlan, channels: Ch
         full_plan.checked.group_content,
         empty_caches,
     )
-    return score(problem, plan.beamformers * antenna_instructed).served
+    streams = full_plan.checked.streams
+    streams = streams._replace(weights=streams.weights * antenna_instructed)
+    return score_streams(problem, streams).served

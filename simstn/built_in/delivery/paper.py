@@ -3,6 +3,9 @@
 `paper` optimises the weights and the beam centres in turn. Each baseline gives up one part of it:
 `ucd` gives up multicast, and `fbd` gives up steering. The paper's Algorithm 1 (steering) is
 `simstn.steer_beams`, and the problem of its Algorithm 2 (beamforming) is solved by `view.solve`.
+
+`noma` and `rate-splitting` are not in the paper. They add one step to `paper`, and so differ from
+it only in what the users may decode.
 """
 
 from dataclasses import dataclass
@@ -150,6 +153,57 @@ class UnicastDelivery(PaperDelivery):
         user_group = np.full(len(asking), -1)
         user_group[asking] = np.arange(np.count_nonzero(asking))
         return user_group
+
+
+class NomaDelivery(PaperDelivery):
+    """As `paper`, but a user may first decode and remove the streams of other groups (NOMA).
+
+    The beams are steered as by `paper`. The slot is then solved once more for those beams, with a
+    choice of who decodes which streams, in which order. The better of the two plans is sent. So
+    with the same caches, this policy never serves fewer users than `paper`, nor costs more for as
+    many.
+
+    Attributes:
+        whales: As for `paper`.
+        iterations: As for `paper`.
+        spiral: As for `paper`.
+        rounds: As for `paper`.
+        random_start: As for `paper`.
+        steer_first: As for `paper`.
+    """
+
+    _access = "noma"
+
+    def plan(self, view: DeliveryView) -> DeliveryPlan:
+        """Plan the slot for multicast, and improve on that plan with this class's access."""
+        multicast = super().plan(view)
+        centres_deg = multicast.beam_centers_deg
+        problem = view.problem(centres_deg)
+        solution = view.solve(problem, access=self._access, start=multicast.beamformers)
+        if view.score(multicast).rank <= solution.rank:
+            return multicast
+        round_costs = [*multicast.round_costs, solution.cost]
+        return DeliveryPlan.of(centres_deg, solution.streams, solution.decodes, round_costs)
+
+
+class RateSplittingDelivery(NomaDelivery):
+    """As `paper`, but parts of several contents may share a common stream (rate splitting, RSMA).
+
+    A user decodes and removes the common stream, and then decodes the private stream of its group.
+    The beams are steered as by `paper`. The slot is then solved once more for those beams, with a
+    choice of how each content is split. The better of the two plans is sent. So with the same
+    caches, this policy never serves fewer users than `paper`, nor costs more for as many.
+
+    Attributes:
+        whales: As for `paper`.
+        iterations: As for `paper`.
+        spiral: As for `paper`.
+        rounds: As for `paper`.
+        random_start: As for `paper`.
+        steer_first: As for `paper`.
+    """
+
+    _access = "rate-splitting"
 
 
 class FixedBeamDelivery:

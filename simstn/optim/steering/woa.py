@@ -5,7 +5,6 @@ parts of the received signals that do not depend on the beam centres. The search
 and is in `whales.py` with its equations.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,12 +17,13 @@ from simstn.optim.steering.whales import (
     Population,
     search_beam_centres,
 )
-from simstn.support.arrays import Complexes, Floats
+from simstn.support.arrays import Floats
 from simstn.support.interrupts import in_background
 from simstn.world.geometry import Area
 from simstn.world.radio.channels import Channels
-from simstn.world.scoring import TOLERANCE
+from simstn.world.scoring import TOLERANCE, stream_noise_w, stream_targets
 from simstn.world.slot import SlotProblem
+from simstn.world.streams import StreamSet
 
 # A search that sums up to this many terms takes a fraction of a second, and is called directly.
 # A longer one runs on another thread, so that Ctrl-C can stop it.
@@ -52,7 +52,7 @@ class WhaleSearch:
         self,
         channels: Channels,
         problem: SlotProblem,
-        beamformers: Complexes,
+        streams: StreamSet,
         centers_deg: Floats,
         rng: np.random.Generator,
     ) -> Floats:
@@ -60,15 +60,15 @@ class WhaleSearch:
 
         Args:
             channels: The slot's channels, for any beam centres.
-            problem: Gives the groups, the SINR targets and the noise power.
-            beamformers: Complex (groups, antennas), in sqrt(W).
+            problem: Gives the SINR targets and the noise power.
+            streams: What is sent, and who decodes it.
             centers_deg: (beams, 2) the current centres, as latitude and longitude. They are one of
                 the whales, so the result is never worse. If no whale is better, this very array is
                 returned.
             rng: The source of the first population and of the moves.
         """
         beam_count = len(centers_deg)
-        inputs = _fitness_inputs(self.area, channels, problem, beamformers, beam_count)
+        inputs = _fitness_inputs(self.area, channels, problem, streams, beam_count)
         if inputs is None:
             return centers_deg
         current = self.area.offsets_deg(centers_deg).ravel()
@@ -104,34 +104,41 @@ class WhaleSearch:
 
 
 def _fitness_inputs(
-    area: Area, channels: Channels, problem: SlotProblem, beamformers: Complexes, beam_count: int
+    area: Area, channels: Channels, problem: SlotProblem, streams: StreamSet, beam_count: int
 ) -> FitnessInputs | None:
-    """Return what the fitness depends on, or None if no beam sends or no user has a group."""
-    # The feeds of all beams are the first antennas. Those of the base stations follow.
-    feeds = channels.layout.feeds
-    feed_weights = beamformers[:, : beam_count * feeds].reshape(-1, beam_count, feeds)
-    station_weights = beamformers[:, beam_count * feeds :]
+    """Return what the fitness depends on, or None if no beam sends or nobody decodes.
 
-    beam_sends: Any = feed_weights.any(axis=2)  # (groups, beams)
-    is_steered = beam_sends.any(axis=1)  # (groups,)
+    The kernel's users are the decoding steps, and its groups are the streams.
+    """
+    # The feeds of all beams are the first antennas. Those of the base stations follow.
+    weights, layout = streams
+    feeds = channels.layout.feeds
+    feed_weights = weights[:, : beam_count * feeds].reshape(-1, beam_count, feeds)
+    station_weights = weights[:, beam_count * feeds :]
+
+    beam_sends: Any = feed_weights.any(axis=2)  # (streams, beams)
+    is_steered = beam_sends.any(axis=1)  # (streams,)
     beams = beam_sends.any(axis=0).nonzero()[0]
-    users = (problem.user_group >= 0).nonzero()[0]
+    users, own_stream, interferers = layout.steps
     if not len(users) or not len(beams):
         return None
-    user_group = problem.user_group[users]
     links = (users[:, None], beams)  # selects (users, beams) from an array of the channels
-    scale = 1 / math.sqrt(problem.noise_w)
+    own = (np.arange(len(users)), own_stream)  # selects each step's entry from (steps, streams)
+
+    is_heard = interferers.copy()  # (steps, streams)
+    is_heard[own] = True
+    scale = 1 / np.sqrt(stream_noise_w(problem, layout))[own_stream, None]  # (steps, 1)
 
     steered_weights = feed_weights[is_steered][:, beams]
     array_factor = np.einsum("ubf,gbf->ubg", channels.feed_phases[links].conj(), steered_weights)
-    on_axis = scale * channels.beam_on_axis[links].conj()[:, :, None] * array_factor
-    terrestrial = scale * channels.terrestrial[users].conj() @ station_weights.T
+    on_axis = (scale * channels.beam_on_axis[links].conj())[:, :, None] * array_factor
+    on_axis *= is_heard[:, None, is_steered]
+    terrestrial = is_heard * (scale * channels.terrestrial[users].conj() @ station_weights.T)
 
-    # The power from a group that no beam sends to is the same for every whale.
-    fixed_power = np.abs(terrestrial) ** 2 * ~is_steered  # (users, groups)
-    own_group = (np.arange(len(users)), user_group)
-    fixed_signal = fixed_power[own_group]
-    fixed_power[own_group] = 0
+    # The power from a stream that no beam sends is the same for every whale.
+    fixed_power = np.abs(terrestrial) ** 2 * ~is_steered  # (steps, streams)
+    fixed_signal = fixed_power[own]
+    fixed_power[own] = 0
 
     place_among_steered = np.where(is_steered, is_steered.cumsum() - 1, -1)
     return FitnessInputs(
@@ -141,10 +148,10 @@ def _fitness_inputs(
         user_directions=channels.user_directions[links],
         on_axis=np.ascontiguousarray(on_axis),
         terrestrial=np.ascontiguousarray(terrestrial[:, is_steered]),
-        user_group=place_among_steered[user_group],
+        user_group=place_among_steered[own_stream],
         fixed_signal=fixed_signal,
         fixed_noise=1 + fixed_power.sum(axis=1),
-        sinr_target=problem.sinr_target[problem.group_content[user_group]] * (1 - TOLERANCE),
+        sinr_target=stream_targets(problem, layout)[own_stream] * (1 - TOLERANCE),
         pattern=channels.layout.pattern.table,
     )
 

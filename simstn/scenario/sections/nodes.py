@@ -176,6 +176,19 @@ class SatelliteSection(Section):
 
     circuit_power_w: float = key(0.0, _CIRCUIT_POWER.format(ap="a beam"), limits=(0, 1e6))
     amplifier_efficiency: float = key(1.0, _AMPLIFIER_EFFICIENCY, limits=(0.001, 1))
+    carrier_ghz: FloatOrOff = key(
+        None,
+        "If this is set, the satellites have a band of their own at this carrier frequency. By "
+        'default, or with "none", they share the band of the stations.',
+        limits=(0.01, 1000),
+        example=20.0,
+    )
+    bandwidth_mhz: FloatOrOff = key(
+        None,
+        "The width of the satellites' own band. By default it is `radio.bandwidth_mhz`.",
+        limits=(1e-3, 1e5),
+        example=100.0,
+    )
 
 
 class TierSection(SiteFileSection):

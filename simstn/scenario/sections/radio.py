@@ -3,20 +3,23 @@
 `simstn.world.radio` reads them. A channel plug-in sees this section as `links.radio`.
 """
 
-from typing import Any
+from typing import Any, Literal
 
 from simstn.scenario.fields import Section, key
 
 
 class RadioSection(Section):
-    """The frequency band, the channel models, and the errors in what the nodes know of them."""
+    """The bands, the channel and link models, and the errors in what the nodes know of them."""
 
     carrier_ghz: float = key(
-        4.0, "The carrier frequency of satellites and base stations.", limits=(0.01, 1000)
+        4.0,
+        "The carrier frequency of the stations. It is also that of the satellites, unless they "
+        "have a `satellite.carrier_ghz`.",
+        limits=(0.01, 1000),
     )
     bandwidth_mhz: float = key(
         10.0,
-        "The width of the one band that all beams and base stations share.",
+        "The width of the band at that carrier.",
         limits=(1e-3, 1e5),
     )
     noise_dbm_per_hz: float = key(
@@ -109,6 +112,25 @@ class RadioSection(Section):
         "exact.",
         limits=(-200, 20),
         example=-20.0,
+    )
+
+    cooperation: Literal["all", "tier", "stations", "none"] = key(
+        "all",
+        'Which APs may send one stream together: "all" of them, those of one "tier", all '
+        '"stations" while each beam sends alone, or "none". The satellites are one tier.',
+    )
+    subbands: int = key(
+        1,
+        "The number of equal sub-bands into which each band is cut. A stream takes one of them.",
+        limits=(1, 64),
+    )
+    link: str = key(
+        "shannon",
+        'The model of the SINR that a rate needs: "shannon", the modes of "dvb-s2x" or of "nr", '
+        "or a plug-in.",
+    )
+    link_options: dict[str, Any] = key(
+        {}, "The keyword arguments for the link's class, such as `gap_db` or `roll_off`."
     )
 
     def is_exact(self) -> bool:

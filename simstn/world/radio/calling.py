@@ -29,6 +29,7 @@ from simstn.world.radio import answers
 from simstn.world.radio.fading import ClarkeFading, gaussian
 from simstn.world.radio.links import Links, carrier_wavelength_m
 from simstn.world.randomness import random_stream
+from simstn.world.spectrum import radio_of_tier
 
 # This random stream has a name that does not follow the usual rule. With any other name, every seed
 # would give other terrestrial channels than in the released versions.
@@ -151,6 +152,7 @@ class ChannelCaller:
         self._scenario = scenario
         self._channel = channel
         self._tier = tier
+        self._radio = radio_of_tier(scenario, tier)
         self._antenna_count = antenna_count
         self._users = users
         self._stations = stations
@@ -181,7 +183,7 @@ class ChannelCaller:
             user_ecef_m=self._users.ecef_m(time_s),
             node_ecef_m=node_ecef_m,
             node_ids=node_ids,
-            radio=self._scenario.radio,
+            radio=self._radio,
             rng=self._streams.get(self._main_stream),
             stream=self._named_stream,
             fading=functools.partial(self._fading, shape, self._way_wavelengths),
@@ -233,7 +235,7 @@ class ChannelCaller:
         moved_m = self._users.moved_m(from_s, until_s)[:, None]
         if self._stations is not None:
             moved_m = np.hypot(moved_m, self._stations.moved_m(from_s, until_s))
-        return moved_m / carrier_wavelength_m(self._scenario.radio)
+        return moved_m / carrier_wavelength_m(self._radio)
 
     def _draw_again(
         self, links: Links, in_view: Any, transmit_s: float, moved_wavelengths: Floats

@@ -48,6 +48,7 @@ class Links:
             A serving node that has no satellite has the id -1 and an arbitrary position. What is
             drawn for it is not used.
         radio: the scenario's keys under [radio], as attributes, such as `radio.bandwidth_mhz`.
+            For satellites with a band of their own, the carrier and the width are that band's.
         rng: this channel's own NumPy generator, which follows from the scenario's seed.
         stream: a function. `stream(name)` returns a further generator of this channel, and the same
             one whenever it gets the same name. Drawing from one generator never changes another.
