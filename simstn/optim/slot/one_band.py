@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstn.support.arrays import Bools
+from simstn.support.arrays import Bools, Floats
 from simstn.world.slot import SlotProblem
 
 # This stands for the SINR target of a rate that no mode carries. No user is within reach of it.
@@ -16,6 +16,28 @@ def band_aps(problem: SlotProblem) -> Bools:
         if band.aps is not None:
             allowed[number] = np.isin(np.arange(len(problem.ap_node)), list(band.aps))
     return allowed
+
+
+def band_noise_w(problem: SlotProblem) -> Floats:
+    """Return (bands,): the noise power in each band."""
+    if problem.bands is None:
+        return np.array([problem.noise_w])
+    return np.array([band.noise_w for band in problem.bands])
+
+
+def band_targets(problem: SlotProblem) -> Floats:
+    """Return (contents, bands): the SINR that a stream of the whole content needs in each band."""
+    if problem.bands is None:
+        return np.minimum(problem.sinr_target, _UNREACHABLE_SINR)[:, None]
+    # A catalogue has many contents, but few rates.
+    _, first_contents, rate_index = np.unique(
+        problem.rate_mbps, return_index=True, return_inverse=True
+    )
+    targets = np.zeros((len(first_contents), problem.band_count))
+    for row, content in enumerate(first_contents.tolist()):
+        carries = {content: problem.rate_mbps.item(content)}
+        targets[row] = [problem.stream_target(carries, band) for band in range(problem.band_count)]
+    return np.minimum(targets, _UNREACHABLE_SINR)[rate_index]
 
 
 def has_one_channel(problem: SlotProblem) -> bool:
@@ -32,18 +54,29 @@ def in_band(problem: SlotProblem, band: int = 0) -> SlotProblem:
     """
     if problem.bands is None:
         return problem if problem.ap_sync is None else problem.updated(ap_sync=None)
-    _, first_contents, rate_index = np.unique(
-        problem.rate_mbps, return_index=True, return_inverse=True
-    )
-    targets = [
-        problem.stream_target({content: problem.rate_mbps.item(content)}, band)
-        for content in first_contents.tolist()
-    ]
     return problem.updated(
         bands=None,
         ap_sync=None,
         bandwidth_mhz=problem.bands[band].bandwidth_mhz,
         noise_w=problem.bands[band].noise_w,
-        sinr_target=np.minimum(targets, _UNREACHABLE_SINR)[rate_index],
+        sinr_target=band_targets(problem)[:, band],
         ap_power_w=np.where(band_aps(problem)[band], problem.ap_power_w, 0.0),
+    )
+
+
+def in_best_band(problem: SlotProblem) -> SlotProblem:
+    """Return the problem with all APs in sync, in one band that has the best of every band.
+
+    That band has the least noise and the lowest targets, and every AP that has a band may use it.
+    So a user who is out of reach there is out of reach in the problem itself.
+    """
+    if problem.bands is None:
+        return in_band(problem)
+    return problem.updated(
+        bands=None,
+        ap_sync=None,
+        bandwidth_mhz=max(band.bandwidth_mhz for band in problem.bands),
+        noise_w=float(band_noise_w(problem).min()),
+        sinr_target=band_targets(problem).min(axis=1),
+        ap_power_w=np.where(band_aps(problem).any(axis=0), problem.ap_power_w, 0.0),
     )
