@@ -16,7 +16,7 @@ import simstn
 from benchmarks import comparison
 from benchmarks.harness import MODELS_FOLDER, print_table
 
-MODELS = ["ka_array.toml", "leo600_handheld.toml", "video.toml"]
+MODELS = ["ka_array.toml", "leo600_handheld.toml", "realistic.toml", "video.toml"]
 SEEDS = range(comparison.FIRST_SEED, comparison.FIRST_SEED + 10)
 
 

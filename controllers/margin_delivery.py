@@ -42,8 +42,7 @@ class MarginDelivery:
 
         centres_deg = view.kmeans_deg
         problem = view.problem(centres_deg)
-        raised_targets = problem.sinr_target * 10 ** (self._margin_db / 10)
-        solution = view.solve(problem.updated(sinr_target=raised_targets))
+        solution = view.solve(problem.with_margin(self._margin_db))
         return simstn.DeliveryPlan(centres_deg, solution.beamformers)
 
     def _adapt_margin(self, outcomes: np.ndarray) -> None:

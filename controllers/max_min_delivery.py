@@ -29,6 +29,10 @@ class MaxMinDelivery:
         """Find the users who can be served, and then raise their lowest SINR."""
         centres_deg = view.kmeans_deg
         problem = view.problem(centres_deg)
+        if problem.bands is not None:
+            raise simstn.InputError(
+                "MaxMinDelivery needs one band, in which SINRs rank as rates do."
+            )
         best = view.solve(problem)
         admitted = best.served
         if not admitted.any():

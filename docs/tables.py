@@ -30,16 +30,16 @@ API_SECTIONS = {
     "Running": "Scenario run Simulation sweep",
     "Reading results": "open_trace Trace Outcome Explanation open_study Study write_report",
     "Writing a delivery policy": (
-        "DeliveryPolicy DeliveryView DeliveryPlan Channels Area steer_beams descend_beams"
+        "DeliveryPolicy DeliveryView DeliveryPlan Stream Channels Area steer_beams descend_beams"
     ),
     "Writing a cache policy": (
         "CachePolicy CacheView PastSlot Room EvictionRule knapsack cluster_prices ClusterPrices"
     ),
     "Writing a selection policy": "SelectionPolicy SelectionView",
     "Testing a policy": "check_policy",
-    "Writing a channel or an antenna": "Channel Links Antenna",
+    "Writing a channel or an antenna": "Channel Links Antenna LinkModel",
     "Writing a model of mobility or demand": "Mobility DemandModel DemandView",
-    "Solving one slot": "SlotProblem solve_slot SlotSolution score Score power_lower_bound",
+    "Solving one slot": "SlotProblem Band solve_slot SlotSolution score Score power_lower_bound",
     "Errors and warnings": "SimstnError InputError PolicyError SolverError SimstnWarning",
 }
 SUBMODULE_SECTIONS = {

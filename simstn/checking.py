@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from simstn.scenario.scenario import Scenario
 from simstn.simulation import CacheArgument, DeliveryArgument, run_without_trace
 from simstn.support.errors import InputError, SimstnWarning
-from simstn.trace.schema import CacheRow, SlotRow
+from simstn.trace.schema import CacheRow, SlotRow, StreamRow
 
 # These keys keep every case quick, and still have the cache policy called four times.
 _SHORT_RUN = {"time.slots": 7, "time.cache_period_slots": 2, "control.effort": 0.1}
@@ -155,6 +155,6 @@ def _run_case(case: str, policies: dict[str, Any]) -> _Decisions:
             f"With {case} ({CASES[case]}): {type(error).__name__}: {error}{notes}"
         ) from error
     return _Decisions(
-        weights=[row.beamformer.tobytes() for row in rows if isinstance(row, SlotRow)],
+        weights=[row.beamformer.tobytes() for row in rows if isinstance(row, SlotRow | StreamRow)],
         cache_changes=[row for row in rows if isinstance(row, CacheRow)],
     )

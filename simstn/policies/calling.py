@@ -108,9 +108,11 @@ def _checked_plan(plan: object, view: DeliveryView) -> CheckedPlan:
             )
         raise InputError(message)
 
+    beamformers = group_weights(problem, streams)
+    beamformers.flags.writeable = False
     frozen_plan = DeliveryPlan(
         frozen(centres_deg),
-        group_weights(problem, streams),
+        beamformers,
         problem.user_group,
         _checked_round_costs(plan) or (plan_score.cost,),
         streams=None if has_plain_form else streams.as_list(),

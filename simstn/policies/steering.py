@@ -16,6 +16,7 @@ from simstn.policies.plan import DeliveryPlan
 from simstn.policies.views import SlotView
 from simstn.support.arrays import Floats
 from simstn.support.errors import InputError
+from simstn.world.group_weights import group_weights
 from simstn.world.scoring import score_streams
 
 # The whale search draws all its random numbers at the start: 32 bytes for each evaluation.
@@ -99,7 +100,8 @@ def descend_beams(view: SlotView, plan: DeliveryPlan, *, steps: int = 8) -> Deli
 
     Returns:
         A plan with the best centres found and their weights. It is the object `plan` itself if
-        that serves nobody or uses no beam, or if the search finds no feasible weights.
+        that serves nobody or uses no beam, or if the search finds no feasible weights. The same
+        holds if any user decodes several streams, so steer the beams before you add NOMA.
 
     Raises:
         InputError: If `steps` is out of range, or the plan does not suit the view.
@@ -120,20 +122,21 @@ def descend_beams(view: SlotView, plan: DeliveryPlan, *, steps: int = 8) -> Deli
     centres_deg = validation.checked_centres(plan.beam_centers_deg, beam_count)
     problem = view.problem(centres_deg, plan.user_group)
     streams = validation.streams_of_plan(plan, problem)
-    weights = streams.weights
 
     plan_score = score_streams(problem, streams)
     uses_a_beam = plan_score.clusters[:, :beam_count].any()  # The beams are the first APs.
-    if not uses_a_beam or not plan_score.served.any():
+    decodes_several = any(len(order) > 1 for order in streams.layout.decodes)
+    if not uses_a_beam or not plan_score.served.any() or decodes_several:
         return plan
 
-    descent = BeamDescent(problem, weights, plan_score.served, view.channels, view.area)
-    power_w, offsets_deg, moved_weights = descent.minimise(
+    descent = BeamDescent(problem, streams, plan_score.served, view.channels, view.area)
+    power_w, offsets_deg, moved_streams = descent.minimise(
         view.area.offsets_deg(centres_deg), view.steering_deg, steps
     )
     if math.isinf(power_w):
         return plan
-    return DeliveryPlan(view.area.position_deg(offsets_deg), moved_weights, plan.user_group)
+    weights = group_weights(problem, moved_streams)
+    return DeliveryPlan(view.area.position_deg(offsets_deg), weights, plan.user_group)
 
 
 def check_whale_options(whales: int, iterations: int, spiral: float) -> None:

@@ -46,7 +46,7 @@ def checked_centres(values: Any, beam_count: int) -> Floats:
 
 def streams_of_plan(plan: DeliveryPlan, problem: SlotProblem) -> StreamSet:
     """Return a copy of the streams that a plan of either form sends."""
-    if plan.beamformers is None and plan.decodes is not None:
+    if plan.beamformers is None and plan.streams is not None:
         return checked_streams(problem, plan.streams, plan.decodes)
     if isinstance(plan.beamformers, GroupWeights):
         # They may be the solution of another problem, such as one with more bands.

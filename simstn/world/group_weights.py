@@ -38,11 +38,11 @@ class GroupWeights(np.ndarray):
 
 
 def group_weights(problem: SlotProblem, streams: StreamSet) -> Complexes:
-    """Return the read-only weights (groups, antennas) that stand for some streams."""
+    """Return the weights (groups, antennas) that stand for some streams."""
     if streams.layout.is_one_for_each_group:
-        return frozen(streams.weights)
+        return streams.weights
     original = frozen(streams_of_each_group(problem, streams) @ streams.weights)
-    weights = original.view(GroupWeights)
+    weights = original.copy().view(GroupWeights)
     weights._streams = streams
     weights._original = original
     return weights

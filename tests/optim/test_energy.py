@@ -13,6 +13,7 @@ from simstn.optim.slot.reduction import reduce_problem
 from simstn.optim.slot.tiles import cut_into_tiles
 from simstn.optim.slot.tuning import DEFAULT_TUNING
 from simstn.optim.steering.descent import BeamDescent
+from simstn.world.scoring import details_of
 from tests.optim.test_tiles import town
 from tests.support import assert_honest, delivery_views, random_slot, slot
 
@@ -283,7 +284,9 @@ def test_the_steering_descent_lowers_the_consumed_power():
     problem = view.problem(centres_deg).updated(ap_amplifier_efficiency=efficiency)
     first = simstn.solve_slot(problem)
 
-    descent = BeamDescent(problem, first.beamformers, first.served, view.channels, view.area)
+    descent = BeamDescent(
+        problem, details_of(first).streams, first.served, view.channels, view.area
+    )
     offsets_deg = view.area.offsets_deg(centres_deg)
     power_w, offsets_deg, weights = descent.minimise(offsets_deg, view.steering_deg, steps=8)
     moved = view.problem(view.area.position_deg(offsets_deg))

@@ -11,6 +11,7 @@ from simstn.built_in.channels.tr38901 import UrbanMacro
 from simstn.optim.steering import whales
 from simstn.optim.steering.descent import BeamDescent
 from simstn.plugins.built_in_names import SCHEMES
+from simstn.world.scoring import details_of
 from tests import support
 
 
@@ -116,7 +117,9 @@ def test_the_priced_gradient_is_the_slope_of_the_least_power():
     view = first_view({"seed": 2})
     problem, area = view.problem(), view.area
     solution = view.solve(problem)
-    descent = BeamDescent(problem, solution.beamformers, solution.served, view.channels, area)
+    descent = BeamDescent(
+        problem, details_of(solution).streams, solution.served, view.channels, area
+    )
     offsets_deg = area.offsets_deg(view.beam_centers_deg).ravel() + 0.2
     gradient = descent._evaluate(offsets_deg)[1]
     ends = [

@@ -314,6 +314,20 @@ CASES = {
     "base_stations.backhaul_delay_s": Case(0.02, transit_s("placement"), 0.02 + 32 * 8 / 2e6),
     **energy_cases("base_stations", STATION | {"satellite.count": 0}),
     **energy_cases("satellite", LONE),
+    # Ten times the carrier frequency loses 20 dB more in free space, and only from the satellite.
+    "satellite.carrier_ghz": Case(
+        40.0, lambda s: [*sky_db(s), *ground_db(s)], [-165.489, -132.441], ONE
+    ),
+    "satellite.bandwidth_mhz": Case(
+        100.0,
+        lambda s: db(s.trace.read("network/band_noise_w")) + 30,
+        [-104, -94],
+        {"satellite.carrier_ghz": 20.0},
+    ),
+    "radio.subbands": Case(2, stored("network/band_sinr_target"), [2**0.8 - 1] * 20),
+    "radio.cooperation": Case("stations", stored("network/ap_sync"), [0, 1, 2, 2, 2, 2]),
+    "radio.link": Case("dvb-s2x", lambda s: db(network("sinr_target")(s)), [-2.35] * 10),
+    "radio.link_options": Case({"gap_db": 10}, network("sinr_target"), [10 * (2**0.4 - 1)] * 10),
     **mobility_cases("base_stations", "slots/station_ecef_m"),
     **mobility_cases("users", "slots/user_ecef_m"),
     "users.track_file": Case(

@@ -25,10 +25,12 @@ import numpy as np
 
 from simstn.optim.slot.reduction import reduce_problem
 from simstn.optim.slot.span import owners
+from simstn.optim.steering.separate_bands import separate_bands
 from simstn.support.arrays import Bools, Complexes, Floats
 from simstn.world.geometry import Area
 from simstn.world.radio.channels import Channels
 from simstn.world.slot import SlotProblem
+from simstn.world.streams import StreamSet
 
 # A beam pattern may come from a plug-in, so its derivative is taken by finite differences.
 _STEP_DEG = 1e-4
@@ -56,7 +58,8 @@ class BeamDescent:
 
     Args:
         problem: The slot.
-        beamformers: Complex (groups, antennas). They fix the clusters, and are the warm start.
+        streams: They fix the clusters and the bands, and are the warm start. No user may decode
+            more than one.
         served: Bool (users,). These users must stay served, and the others are ignored.
         channels: The slot's channels, for any beam centres.
         area: The area, from whose centre the beams' offsets are measured.
@@ -65,18 +68,21 @@ class BeamDescent:
     def __init__(
         self,
         problem: SlotProblem,
-        beamformers: Complexes,
+        streams: StreamSet,
         served: Bools,
         channels: Channels,
         area: Area,
     ) -> None:
         from simstn.optim.slot.native.solver import NativeSolver
 
+        antenna_count = len(problem.antenna_ap)
+        problem, beamformers, user_copy, user_scale = separate_bands(problem, streams)
         problem = problem.updated(user_group=np.where(served, problem.user_group, -1))
         antenna_owners = owners(problem.antenna_ap, len(problem.ap_node))
         clusters = (beamformers != 0) @ antenna_owners > 0
         reduced = reduce_problem(problem, clusters)
         self._reduced = reduced
+        self._streams = streams
         self._solver = NativeSolver(reduced, reduced.project(beamformers))
         self._channels = channels
         self._area = area
@@ -91,14 +97,19 @@ class BeamDescent:
         basis = reduced.basis
         if reduced.antenna_scale is not None:
             basis = basis * reduced.antenna_scale
-        feed_basis = basis[:, : beam_count * feeds].conj().reshape(-1, beam_count, feeds)
-        self._beam_response = np.einsum("ubf,dbf->ubd", feed_phases, feed_basis)
+        self._beam_response = np.zeros((len(reduced.users), beam_count, len(basis)), dtype=complex)
+        for copy, first in enumerate(range(0, basis.shape[1], antenna_count)):
+            feed_columns = slice(first, first + beam_count * feeds)
+            feed_basis = basis[:, feed_columns].conj().reshape(-1, beam_count, feeds)
+            hears = user_copy[reduced.users] == copy
+            self._beam_response[hears] = np.einsum("ubf,dbf->ubd", feed_phases[hears], feed_basis)
+        self._beam_response *= user_scale[reduced.users, None, None]
         is_terrestrial = reduced.dimension_ap >= beam_count  # The beams are the first APs.
         self._terrestrial = reduced.channel * is_terrestrial
 
     def minimise(
         self, offsets_deg: Floats, half_width_deg: float, steps: int
-    ) -> tuple[float, Floats, Complexes]:
+    ) -> tuple[float, Floats, StreamSet]:
         """Search for the beam centres of least power.
 
         Args:
@@ -107,8 +118,8 @@ class BeamDescent:
             steps: The number of solves after which no new iteration begins.
 
         Returns:
-            The least power that was found, in W, with its offsets (beams, 2) and its beamformers
-            (groups, antennas). The power is infinite if no point was feasible.
+            The least power that was found, in W, with its offsets (beams, 2) and its streams.
+            The power is infinite if no point was feasible.
         """
         from scipy.optimize import minimize
 
@@ -121,8 +132,13 @@ class BeamDescent:
 
         best = self._best
         self._solver.state.memory[:] = best.solver_memory
-        beamformers = self._reduced.expand(self._solver.state.weights)
-        return best.power_w, best.offsets_deg.reshape(-1, 2), beamformers
+        weights = self._reduced.expand(self._solver.state.weights)
+        # Each stream keeps its own band's copy of the antennas. No user hears it on the others.
+        stream_count, antenna_count = self._streams.weights.shape
+        _, stream_copy = np.unique(self._streams.layout.band, return_inverse=True)
+        by_copy = weights.reshape(stream_count, -1, antenna_count)
+        streams = self._streams._replace(weights=by_copy[np.arange(stream_count), stream_copy])
+        return best.power_w, best.offsets_deg.reshape(-1, 2), streams
 
     def _evaluate(self, offsets_deg: Floats) -> tuple[float, Floats]:
         """Return log P and its gradient at these offsets (2 x beams,), and note the best point."""
