@@ -41,7 +41,7 @@ figures-quick: $(VENV)/base
 	$(BIN)/python runs/paper_figures.py --quick $(ARGS)
 
 benchmarks: $(VENV)/dev
-	for name in validation solver hard heuristics rho energy load city tiling speed schemes models content sweeps kills limits; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in validation solver hard heuristics rho energy assignment superposition load city tiling speed schemes models content sweeps kills limits; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "simstn needs Python 3.11 or later: make PYTHON=python3.12")'
