@@ -18,6 +18,8 @@ The quality of the slot solver:
 - `tiling` measures what is lost by solving a city in tiles.
 - `rho` checks that the answers for different rhos lie on one trade-off curve.
 - `energy` compares the choice of the APs that are on with enumeration.
+- `assignment` does so for the choice of sides and bands, and times it.
+- `superposition` checks and times NOMA and rate splitting.
 - `heuristics` switches each of the native solver's heuristics off in turn.
 
 The quality of the schemes:
