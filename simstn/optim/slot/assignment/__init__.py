@@ -1,33 +1,16 @@
-"""Give each user a band and a set of APs in sync, and solve the slot."""
+"""Solve a slot with several bands, or with APs that are not in sync.
 
-import numpy as np
+Each user then needs a *resource*: a band, and a set of APs that are in sync. The users of a group
+who have the same resource share a stream. Once the resources are fixed, the native solver can solve
+the slot. This package is a local search around it, which the manual's page on assignment explains.
 
-from simstn.optim.slot.assignment.fixed import FixedAssignment, streams_of_users
-from simstn.optim.slot.assignment.resources import list_resources
-from simstn.optim.slot.native.schedule import search
-from simstn.optim.slot.native.solver import NativeSolver
-from simstn.optim.slot.solution import SlotSolution, solution_of
-from simstn.support.arrays import Bools, Complexes
-from simstn.world.slot import SlotProblem
-from simstn.world.streams import StreamSet
+- `solve.py` is the way in, and `search.py` is the search. Begin reading there.
+- `resources.py` lists the resources, and `starts.py` reads the caller's warm start.
+- `fixed.py` poses the problem for fixed resources, and `trial.py` solves it.
+- `price_model.py` proposes what to try. Its kernels are in `moves.py`, `design.py` and `totals.py`,
+  and their arrays in `arrays.py`.
+"""
 
+from simstn.optim.slot.assignment.solve import assign_and_solve
 
-def assign_and_solve(
-    problem: SlotProblem,
-    effort: float,
-    start: Complexes | None,
-    start_streams: StreamSet | None,
-    clusters: Bools | None,
-) -> SlotSolution:
-    """Give each user the resource that it hears best, and solve the slot."""
-    resources = list_resources(problem, clusters)
-    slot = resources.reduced
-    user_resource = np.zeros(len(slot.users), dtype=np.int64)
-    weights = np.zeros_like(slot.channel)
-    for user, alone_w in enumerate(resources.alone_w):
-        best = np.flatnonzero(alone_w == alone_w.min())
-        user_resource[user] = best[slot.user_group[user] % len(best)]
-    if len(slot.users):
-        fixed = FixedAssignment(resources, user_resource)
-        weights = fixed.from_streams(search(NativeSolver(fixed.problem), effort))
-    return solution_of(problem, streams_of_users(problem, resources, user_resource, weights))
+__all__ = ["assign_and_solve"]

@@ -64,6 +64,12 @@ class FixedAssignment:
             full_group_count=len(self.leaders),
         )
 
+    def to_streams(self, weights: Complexes, has_weights: Bools) -> Complexes:
+        """Turn the weights of each user's stream into those of `problem`, (streams, dimensions)."""
+        folded = np.zeros((len(self.leaders), weights.shape[1]), dtype=complex)
+        folded[self.user_stream[has_weights]] = weights[has_weights]
+        return folded[:, self._dimension] * (self._stream_band[:, None] == self._dimension_band)
+
     def from_streams(self, weights: Complexes) -> Complexes:
         """Turn weights of `problem` into those of each user's stream, on the slot's dimensions."""
         streams, copies = (self._stream_band[:, None] == self._dimension_band).nonzero()

@@ -1,7 +1,7 @@
 """The resources of a slot, of which each user gets one: a band, and a set of APs in sync."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +58,8 @@ class Resources:
 def list_resources(problem: SlotProblem, clusters: Bools | None) -> Resources:
     """Return the resources of a slot. Only the APs in `clusters` (groups, APs) may send."""
     reduced = reduce_problem(in_best_band(problem), clusters)
+    # Circuit power is left to `switching.py`, and must not raise the native solver's penalties.
+    reduced = replace(reduced, ap_circuit_power_w=np.zeros(len(problem.ap_node)))
     in_sync = np.ones((1, len(problem.ap_node)), dtype=bool)
     if problem.ap_sync is not None:
         in_sync = np.unique(problem.ap_sync)[:, None] == problem.ap_sync
