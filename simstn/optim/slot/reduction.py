@@ -86,6 +86,8 @@ class ReducedProblem:
         groups: (groups,) each group's number in the full problem.
         contents: (contents,) each content's number in the full problem.
         full_group_count: The number of groups in the full problem.
+        deaf: Boolean array (groups, users), true where the user does not hear another group. It has
+            removed that stream, or listens in another band. None means that all hear all.
     """
 
     channel: Complexes
@@ -111,6 +113,7 @@ class ReducedProblem:
     groups: Ints
     contents: Ints
     full_group_count: int
+    deaf: Bools | None = None
 
     @cached_property
     def own(self) -> Bools:

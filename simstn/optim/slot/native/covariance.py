@@ -1,8 +1,9 @@
 """What one group would cost from any cluster, at the present prices.
 
 All groups share the matrix Q = diag(price of power) + sum over all users n of pi_n h_n h_n^H. A
-group's R_g is the part of Q on its cluster's dimensions, less the terms of its own users. So Q is
-built once, and each candidate cluster needs only a copy and a small correction.
+group's R_g is the part of Q on its cluster's dimensions, less the terms of its own users and of
+those who do not hear it. So Q is built once, and each candidate cluster needs only a copy and a
+small correction.
 """
 
 import math
@@ -12,13 +13,14 @@ from simstn.optim.jit.arithmetic import times_real
 from simstn.optim.slot.native.arrays import GroupWork, Moves, Radio, State, Workspace
 from simstn.optim.slot.native.group import (
     build_covariance,
+    deaf_to,
     factor_covariance,
     list_dimensions,
     list_members,
     whiten,
 )
 from simstn.optim.slot.native.multicast import least_power
-from simstn.support.arrays import Floats
+from simstn.support.arrays import Floats, Ints
 
 
 @entry_point
@@ -51,7 +53,7 @@ def build_total_covariance(radio: Radio, state: State, work: GroupWork, moves: M
     for ap in range(len(moves.senders)):
         moves.senders[ap] = 1.0
     size = list_dimensions(radio, work, moves.senders, moves.senders)
-    build_covariance(radio, state, work, size, range(0))
+    build_covariance(radio, state, work, size, range(0), range(0))
     for row in range(size):
         total_row = moves.total_covariance[work.dimensions[row]]
         for column in range(work.block_start[row], row + 1):
@@ -71,13 +73,19 @@ def copy_total_covariance(work: GroupWork, moves: Moves, size: int) -> None:
 
 
 @kernel
-def add_members(
-    radio: Radio, state: State, work: GroupWork, size: int, count: int, factor: float
+def add_users(
+    radio: Radio,
+    state: State,
+    work: GroupWork,
+    size: int,
+    users: Ints,
+    places: range,
+    factor: float,
 ) -> None:
-    """Add `factor` times pi_n h_n h_n^H to `covariance`, for each listed member n."""
+    """Add `factor` times pi_n h_n h_n^H to `covariance`, for the users n at these `places`."""
     conjugates = work.vector
-    for member in range(count):
-        user = work.members[member]
+    for place in places:
+        user = users[place]
         if not state.price[user] > 0.0:
             continue
         for row in range(size):
@@ -106,6 +114,7 @@ def pose_group_problem(
     work = space.group
     size = list_dimensions(radio, work, senders, radio.permitted[group])
     copy_total_covariance(work, moves, size)
-    add_members(radio, state, work, size, count, -1.0)
+    add_users(radio, state, work, size, work.members, range(count), -1.0)
+    add_users(radio, state, work, size, radio.deaf_users, deaf_to(radio, group), -1.0)
     factor_covariance(work, size)
     return whiten(radio, work, space.multicast, size, count)

@@ -12,8 +12,9 @@ The *sensitivity* q is taken only in the directions that leave the group's own u
 
 from simstn.optim.jit import kernel
 from simstn.optim.slot.native.arrays import Moves, Radio, State, Workspace
-from simstn.optim.slot.native.covariance import add_members, copy_total_covariance
+from simstn.optim.slot.native.covariance import add_users, copy_total_covariance
 from simstn.optim.slot.native.group import (
+    deaf_to,
     factor_covariance,
     list_dimensions,
     list_members,
@@ -35,7 +36,9 @@ def measure_sensitivity(
     size = list_dimensions(radio, work, cluster, radio.permitted[group])
     copy_total_covariance(work, moves, size)
     count = list_members(radio, state, work, group, False)
-    add_members(radio, state, work, size, count, space.tuning.own_price_factor)
+    own_price_factor = space.tuning.own_price_factor
+    add_users(radio, state, work, size, work.members, range(count), own_price_factor)
+    add_users(radio, state, work, size, radio.deaf_users, deaf_to(radio, group), -1.0)
     factor_covariance(work, size)
 
     # q is |L^-1 h|^2. The forward substitution is done for all users at once.
