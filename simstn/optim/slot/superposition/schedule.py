@@ -1,0 +1,103 @@
+"""The order in which the moves of NOMA and of rate splitting are tried."""
+
+import numpy as np
+
+from simstn.optim.slot.solution import SlotSolution, solution_of
+from simstn.optim.slot.superposition.admission import admit_users
+from simstn.optim.slot.superposition.clusters import drop_aps, improve_clusters
+from simstn.optim.slot.superposition.common_streams import add_streams, improve_split
+from simstn.optim.slot.superposition.conversion import plan_of, streams_of
+from simstn.optim.slot.superposition.decoding import improve_decoding, layered
+from simstn.optim.slot.superposition.network import Network
+from simstn.optim.slot.superposition.search import Search
+from simstn.support.arrays import Bools
+from simstn.world.scoring import details_of
+from simstn.world.slot import SlotProblem
+from simstn.world.streams import StreamSet
+
+# Each stage may make the first number of trials, plus the second for each unit of effort.
+_LEAST_TRIALS = 12
+_TRIALS_PER_EFFORT = 40
+# Admission comes before cost, so it gets this many times as many.
+_ADMISSION_FACTOR = 4
+
+
+def superpose(
+    problem: SlotProblem,
+    access: str,
+    multicast_solution: SlotSolution,
+    effort: float,
+    start_streams: StreamSet | None,
+    clusters: Bools | None,
+) -> SlotSolution:
+    """Improve a multicast solution by NOMA or by rate splitting, or return it if neither helps.
+
+    Args:
+        problem: The slot.
+        access: "noma" or "rate-splitting". Rate splitting first does all that NOMA does.
+        multicast_solution: The best solution in which each user decodes one stream.
+        effort: How long to search, as in `solve_slot`.
+        start_streams: The streams of a nearly equal slot, as a warm start, or None.
+        clusters: Boolean array (groups, APs) of the APs that may send to each group, or None.
+    """
+    network = Network(problem, clusters)
+    if network.user_count == 0:
+        return multicast_solution
+    may_split = access == "rate-splitting"
+    trials = _LEAST_TRIALS + _TRIALS_PER_EFFORT * effort
+
+    multicast = plan_of(network, details_of(multicast_solution).streams, multicast_solution.served)
+    search = Search(multicast)
+    search.offer(search.solve(multicast))
+    if start_streams is not None:
+        _try_start(search, start_streams, may_split)
+    _improve(search, trials, may_split=False)
+    if may_split:
+        _improve(search, trials, may_split=True)
+    if not search.best.is_feasible:
+        return multicast_solution
+
+    search.polish()
+    solution = solution_of(problem, streams_of(search.best))
+    return solution if solution.rank < multicast_solution.rank else multicast_solution
+
+
+def _try_start(search: Search, streams: StreamSet, may_split: bool) -> None:
+    """Offer a warm start, unless it belongs to another kind of slot or of access."""
+    network = search.best.network
+    problem = network.problem
+    layout = streams.layout
+    if len(layout.decodes) != len(problem.user_group):
+        return
+    if max(layout.band, default=0) >= problem.band_count:
+        return
+    plan = plan_of(network, streams, np.ones(len(problem.user_group), dtype=bool))
+    is_split = np.count_nonzero(plan.parts_mbps) > min(plan.parts_mbps.shape)
+    if may_split or not is_split:
+        search.offer(search.solve(plan))
+
+
+def _improve(search: Search, trials: float, may_split: bool) -> None:
+    """Lower the cost, admit more users, and then lower the cost again for as long as that works."""
+    while True:
+        search.trials_left = trials
+        if search.best.is_feasible:
+            _lower_cost(search, may_split)
+        search.trials_left = _ADMISSION_FACTOR * trials
+        if not admit_users(search, may_split):
+            return
+
+
+def _lower_cost(search: Search, may_split: bool) -> None:
+    if not may_split:
+        improve_decoding(search)
+        search.attempt(layered(search.best))
+    while search.may_go_on:
+        has_improved = improve_decoding(search)
+        if may_split:
+            has_improved |= improve_split(search)
+            has_improved |= add_streams(search)
+        has_improved |= improve_clusters(search)
+        has_improved |= drop_aps(search)
+        if not has_improved:
+            return
