@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 from simstn.analysis.explanations.breakdown import node_usage
 from simstn.analysis.traces import tables
 from simstn.analysis.traces.replay import slot_problem
+from simstn.analysis.traces.stream_tables import stream_table
+from simstn.analysis.traces.streams import STREAM_TABLES
 from simstn.analysis.traces.summary import summarise
 from simstn.analysis.traces.summary_text import summary_in_words
 from simstn.support.errors import InputError, SimstnWarning, suggest
@@ -142,8 +144,8 @@ class Trace(TraceFile):
 
             These describe the caches and the network:
 
-            - `served_from_cache_share`: Of the requests served, the share whose stream took no
-              backhaul at any AP.
+            - `served_from_cache_share`: Of the requests served, the share whose content took no
+              backhaul at any AP that gave it to the user.
             - `cache_hit_share`: Of the (content, AP) pairs sent, the share that came from a cache.
             - `handovers`: The number of changes of a serving satellite.
             - `handover_fill_mbit`: The size of the fills for those handovers, in Mbit.
@@ -180,7 +182,7 @@ class Trace(TraceFile):
               how many of those came from a cache.
             - `requests`, `served`: The number of users who asked, and who were served.
             - `served_share`: `served` divided by `requests`, or NaN.
-            - `served_from_cache`: The number of served users whose stream took no backhaul.
+            - `served_from_cache`: The number of served users whose content took no backhaul.
             - `served_from_cache_share`: `served_from_cache` divided by `served`, or NaN.
             - `delivered_mbps`: The rates of the contents that the served users received, in
               Mbit/s. A multicast stream counts once for each user.
@@ -205,9 +207,12 @@ class Trace(TraceFile):
             - `slot`, `user`: Their numbers.
             - `request`: The content that the user asked for, or -1.
             - `group`: The user's group in the plan, or -1.
-            - `sinr`, `sinr_db`: The SINR, linear and in dB. It is 0 (-inf dB) without a group.
-            - `rate_mbps`: The Shannon capacity at that SINR, `B log2(1 + SINR)`, in Mbit/s.
-            - `served`: Whether the SINR met the content's target.
+            - `sinr`, `sinr_db`: The SINR of the last stream that the user tried, linear and in dB.
+              It is 0 (-inf dB) if there was none.
+            - `rate_mbps`: The Shannon capacity `B log2(1 + SINR)` in the stream's band, in Mbit/s.
+              With several streams it is the sum over those tried, each weighted by the share of its
+              rate that is the user's content.
+            - `served`: Whether the user decoded the whole rate of its content.
             - `outcome`: "idle", "served", or the reason why not: an `Outcome` in lower case.
             - `delivered_mbps`: The content's rate if the user was served, and else 0, in Mbit/s.
             - `warmup`: Whether the summary leaves the slot out.
@@ -316,6 +321,14 @@ class Trace(TraceFile):
         Returns:
             The table. All but "log_ids" also have the column `warmup`.
 
+            - "streams" has a row for each stream of each plan: the `slot`, the `stream`'s number in
+              it, its `band`, its `rate_mbps`, its linear `sinr_target`, the list of the `aps` that
+              sent it, and its `power_w`. In the paper's model, stream g is that of group g.
+            - "parts" has a row for each content that a stream carried: the `slot`, the `stream`,
+              the `content`, and the `rate_mbps` of that part.
+            - "decodes" has a row for each stream that a user was to decode: the `slot`, the `user`,
+              the `step` in its order from 0, the `stream`, its linear `sinr` and `sinr_target`,
+              whether it was `decoded`, and the rate `own_mbps` of the user's content in it.
             - "caches" has a row for each change to a cache: the first `slot` with the change, the
               `node` and its `name`, the `content`, and whether it was `added` or else removed.
             - "handovers" has a row for each change of satellite: the first `slot` of the new one,
@@ -335,6 +348,8 @@ class Trace(TraceFile):
         computed = {"slots": self.slots, "users": self.users, "nodes": self.nodes}
         if name in computed:
             return computed[name]()
+        if name in STREAM_TABLES:
+            return stream_table(self, name)
         if name in schema.TABLES:
             return tables.event_table(self, name)
         known = schema.TABLES | computed
@@ -348,7 +363,7 @@ class Trace(TraceFile):
 
         Args:
             slot: The slot's number from 0. A negative one counts from the end.
-            user: Explain only this user and its group. The default is all users.
+            user: Explain only this user and its streams. The default is all users.
 
         Returns:
             The explanation. Print it, or use its tables.
@@ -368,6 +383,9 @@ class Trace(TraceFile):
             An xarray Dataset with one variable for each dataset, such as `sinr` with the axes
             (slot, user). Each variable has the attributes `units` and `description`.
 
+            If any plan was not one stream for each group in band 0, the stored rows of such plans
+            are there too, under names such as `stream_beamformer`, `part_content` or `decode_sinr`.
+
         Example:
             >>> import simstn
             >>> scenario = simstn.Scenario().updated({"time.slots": 2})
@@ -383,6 +401,10 @@ class Trace(TraceFile):
         The problem has the true channels, with the beams where the policy pointed them, and the
         caches and limits of that slot. It has the plan's groups. If those leave out a user who
         asked, it has one multicast group for each content instead.
+
+        It also has the run's bands, its APs in sync and its link model. A link plug-in is never run
+        from a trace. In its place is a `LinkTable` with the targets that it gave for the whole
+        contents and for this slot's streams.
 
         Args:
             slot: The slot's number from 0. A negative one counts from the end.

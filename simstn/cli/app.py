@@ -283,7 +283,7 @@ def export(
         typer.Option(
             metavar="NAME",
             help="The table to write: slots, users, nodes, requests, sessions, messages, caches, "
-            "handovers, faults, rounds, timings, logs or log_ids.",
+            "handovers, faults, rounds, timings, logs, log_ids, streams, parts or decodes.",
         ),
     ] = "slots",
     force: _Force = False,

@@ -8,6 +8,8 @@ Most laws use only the trace. They repeat the model's equations on purpose and s
 the simulator, so that they also find a fault in the simulator. Do not merge them with that code.
 
 - `physics.py`: SINR, power, backhaul and cost follow from the weights, within the limits.
+- `thresholds.py`: each SINR target follows from a rate, a band and the link model.
+- `streams.py`: the tables of streams are well formed, and agree with the table of slots.
 - `demand.py`: the tables of slots, requests and sessions describe the same events.
 - `messages.py`: each message is recorded once, and its fields fit each other.
 - `links.py`: no backhaul link carries more than its rate.
@@ -27,7 +29,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstn.analysis.audit import causality, demand, links, messages, physics, radio, world
+from simstn.analysis.audit import (
+    causality,
+    demand,
+    links,
+    messages,
+    physics,
+    radio,
+    streams,
+    thresholds,
+    world,
+)
 from simstn.analysis.audit.audited_run import AuditedRun
 from simstn.trace.reader import TraceFile
 from simstn.trace.source import BusyError
@@ -48,6 +60,9 @@ LAWS: list[Callable[[AuditedRun], Iterator[str]]] = [
     world.arrivals_follow_from_the_seed,
     world.losses_follow_from_the_seed,
     # Physics and limits
+    streams.stream_tables_are_well_formed,
+    streams.streams_agree_with_their_slots,
+    thresholds.targets_follow_from_rates_and_bands,
     physics.slots_follow_from_weights_within_limits,
     physics.caches_hold_what_was_put_there_and_fits,
     links.no_link_carries_more_than_its_rate,

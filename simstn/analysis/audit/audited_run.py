@@ -13,6 +13,7 @@ number may be NaN, and every comparison with NaN is false. That is why some rule
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
@@ -21,16 +22,19 @@ import pandas as pd
 
 from simstn.analysis.traces.playback import continues_a_video
 from simstn.analysis.traces.replay import NodeNumbers
+from simstn.analysis.traces.spectrum import built_in_link
+from simstn.analysis.traces.streams import OnAir, StreamReader
 from simstn.analysis.traces.tables import event_table
-from simstn.plugins.loader import chosen_name, is_built_in
+from simstn.plugins.loader import LoadedPlugIn, chosen_name, is_built_in
 from simstn.scenario.kinds import kind_named
 from simstn.scenario.scenario import input_files
 from simstn.support.arrays import Bools, Floats
 from simstn.support.errors import InputError, SimstnWarning
 from simstn.trace import schema
 from simstn.trace.header import file_hash
-from simstn.trace.reader import Row, TraceFile, read_blocks, read_columns
+from simstn.trace.reader import Columns, Row, TraceFile, read_blocks, read_columns
 from simstn.world import names
+from simstn.world.link_table import SHANNON
 from simstn.world.network import Network
 from simstn.world.sky.orbits import Constellation
 from simstn.world.world import build_constellation
@@ -111,6 +115,16 @@ class AuditedRun:
             for index, slot in enumerate(block["row"].tolist()):
                 yield slot, {name: block[name][index] for name in columns}
 
+    def slots_with_streams(
+        self, columns: Sequence[str] = schema.SlotRow._fields, *, weights: bool = False
+    ) -> Iterator[tuple[int, Row, OnAir]]:
+        """Yield what `slot_rows` does, and each slot's streams, with their weights if asked."""
+        return StreamReader(self.trace, weights=weights).each_slot(self._present("slots", columns))
+
+    def stream_blocks(self) -> Iterator[tuple[Columns, OnAir]]:
+        """Yield the slots and their streams, without the weights, many slots at a time."""
+        return StreamReader(self.trace).blocks()
+
     def misnumbered(self, table: pd.DataFrame) -> Mask:
         """Say which rows of a sorted table repeat a number, or follow a missing one.
 
@@ -127,6 +141,10 @@ class AuditedRun:
     def content_rate_mbps(self, messages: pd.DataFrame) -> "pd.Series[float]":
         """Return the rate of each message's content, or NaN for a message without one."""
         return messages["content"].map(pd.Series(self.network["content_rate_mbps"]))
+
+    def stream_rate_mbps(self, streams: pd.DataFrame) -> "pd.Series[float]":
+        """Return the rate that each of some stream messages takes on a link, for one slot."""
+        return streams["size_bytes"] * MBIT_PER_BYTE / self.time.slot_s
 
     @cached_property
     def node_numbers(self) -> NodeNumbers:
@@ -195,9 +213,22 @@ class AuditedRun:
         return self.scenario.requests.arrivals != "per-slot" or self.scenario.content.has_videos()
 
     @cached_property
+    def link(self) -> LoadedPlugIn | None:
+        """The run's link model if it is built in, and so a `LinkTable`. Otherwise None."""
+        return built_in_link(self.trace) if self.can_run_again("link") else None
+
+    @cached_property
     def rebuilt_network(self) -> Network:
         """The network that the scenario describes, with the table of nodes."""
-        return Network.of(self.scenario)
+        if self.link is not None:
+            return Network.of(self.scenario, self.link)
+        # Without a stand-in, the user's plug-in would be loaded. Its targets are in the trace.
+        stand_in = LoadedPlugIn(kind_named("link"), SHANNON, "shannon", parameters="{}")
+        network = Network.of(self.scenario, stand_in)
+        stored_target = self.network["band_sinr_target"]
+        if stored_target.shape != network.band_sinr_target.shape:
+            return network  # The check of the header will find this.
+        return replace(network, band_sinr_target=stored_target)
 
     def of_nodes(self, node_names: "pd.Series[str]", column: str) -> Floats:
         """Return a number from the row of each named node, or NaN for a name that is no node's."""

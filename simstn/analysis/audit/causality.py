@@ -13,6 +13,7 @@ import pandas as pd
 
 from simstn.analysis.audit.audited_run import (
     FILL_KINDS,
+    RELATIVE_TOLERANCE,
     TIME_TOLERANCE_S,
     AuditedRun,
     are_satellites,
@@ -20,11 +21,10 @@ from simstn.analysis.audit.audited_run import (
 )
 from simstn.analysis.traces.replay import CacheReplay
 from simstn.analysis.traces.tables import event_table
-from simstn.support.arrays import Ints
+from simstn.support.arrays import Bools, Ints
 from simstn.trace import schema
-from simstn.trace.reader import read_blocks
 
-_BLOCK_SLOTS = 200  # The clusters of one slot can be large, so few slots are read at a time.
+_RATE_ROUNDING = 1e-9  # relative
 
 # For each node's name and content, some moments in s.
 _TimesByContent = dict[Any, list[float]]
@@ -35,10 +35,9 @@ def nodes_send_only_what_has_reached_them(run: AuditedRun) -> Iterator[str]:
     messages = run.messages[run.messages["node_number"] >= 0]
     yield from _check_reports(run, messages[messages["kind"] == "report"])
 
-    transmissions = _transmissions(run)
     in_time = messages[messages["in_time"]]
-    yield from _check_plans(transmissions, in_time[in_time["kind"] == "plan"])
-    yield from _check_streams(transmissions, in_time[in_time["kind"] == "stream"])
+    yield from _check_plans(run, in_time[in_time["kind"] == "plan"])
+    yield from _check_streams(run, in_time[in_time["kind"] == "stream"])
 
 
 def _check_reports(run: AuditedRun, reports: pd.DataFrame) -> Iterator[str]:
@@ -53,33 +52,70 @@ def _check_reports(run: AuditedRun, reports: pd.DataFrame) -> Iterator[str]:
         yield f"slot {slot}: node {node} sent {count} reports, which its state rules out"
 
 
-def _check_plans(transmissions: pd.DataFrame, plans: pd.DataFrame) -> Iterator[str]:
+def _check_plans(run: AuditedRun, plans: pd.DataFrame) -> Iterator[str]:
     """Check that each node that transmitted in a slot had one of the plans."""
-    keys = ["slot", "node_number"]
-    transmitting = pd.MultiIndex.from_frame(transmissions[keys])
-    with_plan = pd.MultiIndex.from_frame(plans[keys])
-    for slot, node in transmitting.difference(with_plan):
+    transmits = np.zeros((len(run.trace), len(run.network["node_power_w"])), dtype=bool)
+    for _, on_air in run.stream_blocks():
+        stream, ap = np.nonzero(on_air.streams["sent"])
+        transmits[on_air.streams["slot"][stream], run.network["ap_node"][ap]] = True
+    has_plan = np.zeros_like(transmits)
+    has_plan[plans["slot"], plans["node_number"]] = True
+    for slot, node in np.argwhere(transmits & ~has_plan):
         yield f"slot {slot}: node {node} transmits without a plan"
 
 
-def _check_streams(transmissions: pd.DataFrame, streams: pd.DataFrame) -> Iterator[str]:
-    """Check that a node got one stream for each of its APs that sent a content without a cache."""
+def _check_streams(run: AuditedRun, streams: pd.DataFrame) -> Iterator[str]:
+    """Check that a node got one stream for each of its APs that sent a content without a cache.
+
+    That stream has the rate of the parts that the AP sent, but at most that of the whole content.
+    """
     keys = ["slot", "node_number", "content", "with_peer"]
-    needed = transmissions.loc[~transmissions["cached"], keys].value_counts()
-    received = streams[keys].value_counts().reindex(needed.index).fillna(0)
-    for slot, node, content, with_peer in needed.index[needed > received]:
+    sent = _parts_sent(run)
+    fetched = sent[~sent["cached"]].groupby([*keys, "ap"], as_index=False)[["rate_mbps"]].sum()
+    fetched["rate_mbps"] = np.minimum(fetched["rate_mbps"], run.content_rate_mbps(fetched))
+    received = streams[keys].assign(rate_mbps=run.stream_rate_mbps(streams))
+
+    # A message does not name its AP. So the largest need is paired with the largest stream.
+    def ranked(table: pd.DataFrame) -> pd.DataFrame:
+        table = table.sort_values("rate_mbps", ascending=False)
+        return table.assign(rank=table.groupby(keys).cumcount())
+
+    pairs = ranked(fetched).merge(
+        ranked(received), how="left", on=[*keys, "rank"], suffixes=("_sent", "_received")
+    )
+    share_received = pairs["rate_mbps_received"].fillna(0) / pairs["rate_mbps_sent"]
+    too_little = pairs[~(share_received >= 1 - _RATE_ROUNDING)]
+    for slot, node, content, with_peer in sorted(set(too_little[keys].itertuples(index=False))):
         source = "a neighbour" if with_peer else "the origin"
         yield (
             f"slot {slot}: node {node} sends content {content} with neither a cache nor a stream "
-            f"from {source}"
+            f"of that rate from {source}"
         )
+    too_much = pairs[(share_received > 1 + _RATE_ROUNDING) & _sent_its_whole_plan(run, pairs)]
+    for slot, node, content, _ in sorted(set(too_much[keys].itertuples(index=False))):
+        yield f"slot {slot}: node {node} fetches more of content {content} than it sends"
+
+
+def _sent_its_whole_plan(run: AuditedRun, table: pd.DataFrame) -> Bools:
+    """Say, for each row of a slot and a node, whether that node cannot have lacked a content.
+
+    A node that lacks one content of a stream sends none of it, though it has fetched the others.
+    """
+    if not run.trace.complete:  # A late message may not have been recorded.
+        return np.zeros(len(table), dtype=bool)
+    keys = ["slot", "node_number"]
+    messages = run.messages[run.messages["kind"].isin(["stream_request", "stream"])]
+    # A neighbour that no longer holds a content does not answer at all.
+    doubtful = messages.loc[~messages["in_time"] | messages["with_peer"], keys]
+    return ~pd.MultiIndex.from_frame(table[keys]).isin(pd.MultiIndex.from_frame(doubtful))
 
 
 def caches_gain_only_what_has_reached_them(run: AuditedRun) -> Iterator[str]:
     """Check that each fill was asked for, and that a cache gains only what has just arrived.
 
     A content enters a cache in the node's first slot after it has arrived. It may have come as a
-    fill or, at a node with an eviction rule, as a stream that the node sent on and kept.
+    fill or, at a node with an eviction rule, as streams that the node sent on and kept. Those
+    must have carried its whole rate between them.
     """
     fills = run.messages[run.messages["kind"].isin(FILL_KINDS)]
     # One fill request can ask for many fills.
@@ -106,14 +142,18 @@ def caches_gain_only_what_has_reached_them(run: AuditedRun) -> Iterator[str]:
 
 
 def _transmission_times_s(run: AuditedRun) -> _TimesByContent:
-    """Return when each node that has an eviction rule transmitted each content."""
+    """Return when each node that has an eviction rule transmitted each content in full."""
     network = run.rebuilt_network
     has_rule = [bool(run.trace.attributes.get(node.eviction_kind)) for node in network.nodes]
     if not any(has_rule):
         return {}
     # A transmission has only its node's number. The plan of that slot also has the node's name.
     plans = run.messages.loc[run.messages["kind"] == "plan", ["slot", "node_number", "node"]]
-    sent = _transmissions(run).merge(plans, on=["slot", "node_number"])
+    parts = _parts_sent(run).drop(columns="ap").drop_duplicates()  # Two beams may send one part.
+    keys = ["slot", "node_number", "content", "cached"]
+    sent = parts.groupby(keys, as_index=False)[["rate_mbps"]].sum()
+    is_whole = sent["rate_mbps"] >= run.content_rate_mbps(sent) * (1 - RELATIVE_TOLERANCE)
+    sent = sent[is_whole | sent["cached"]].merge(plans, on=["slot", "node_number"])
     sent["time_s"] = sent["slot"] * run.time.slot_s + run.time.transmit_delay_s
     kept = sent[np.array(has_rule)[sent["node_number"]]]
     return kept.groupby(["node", "content"])["time_s"].agg(list).to_dict()
@@ -148,28 +188,26 @@ def neighbours_lend_only_what_they_hold(run: AuditedRun) -> Iterator[str]:
             yield f"message {lent.number}: {lent.source} did not hold its content"
 
 
-def _transmissions(run: AuditedRun) -> pd.DataFrame:
-    """Return a table with a row for each content that an AP sent in a slot.
+def _parts_sent(run: AuditedRun) -> pd.DataFrame:
+    """Return a table with a row for each part of a stream, and each AP that sent it.
 
-    Its columns are `slot`, `ap`, `node_number` and `content`, whether the node had it `cached`, and
-    `with_peer`, which says whether it came from a neighbour.
+    Its columns are `slot`, `stream`, `ap`, `node_number`, `content` and `rate_mbps`, whether the
+    node had the content `cached`, and `with_peer`, which says whether it came from a neighbour.
     """
     tables = []
-    columns = ["group_content", "group_sent", "group_cached", "group_from_peer"]
-    for block in read_blocks(run.trace, "slots", columns, _BLOCK_SLOTS):
-        row, group, ap = np.nonzero(block["group_sent"])
+    for _, on_air in run.stream_blocks():
+        parts = on_air.parts
+        part, ap = np.nonzero(on_air.streams["sent"][on_air.part_stream])
         node = run.network["ap_node"][ap]
         table = {
-            "slot": block["row"][row],
+            **{name: parts[name][part] for name in ("slot", "stream", "content", "rate_mbps")},
             "ap": ap,
             "node_number": node,
-            "content": block["group_content"][row, group],
-            "cached": block["group_cached"][row, group, node],
-            "with_peer": block["group_from_peer"][row, group, node],
+            "cached": parts["cached"][part, node],
+            "with_peer": parts["from_peer"][part, node],
         }
         tables.append(pd.DataFrame(table))
-    # An AP may send one content to several groups, but needs it only once.
-    return pd.concat(tables).drop_duplicates()
+    return pd.concat(tables, ignore_index=True)
 
 
 def _count_arrived(run: AuditedRun, kind: str, nodes_and_slots: pd.DataFrame) -> Ints:

@@ -64,7 +64,7 @@ def _check_lent_streams(run: AuditedRun) -> Iterator[str]:
     """Check that the streams that a node sends to its neighbours in one slot fit its link."""
     messages = run.messages
     lent = messages[(messages["kind"] == "stream") & messages["with_peer"]]
-    share_of_link = run.content_rate_mbps(lent) / _link_rate_mbps(run, lent["source"])
+    share_of_link = run.stream_rate_mbps(lent) / _link_rate_mbps(run, lent["source"])
     load = share_of_link.groupby([lent["slot"], lent["source"]]).sum()
     # The simulator may use all of the tolerance, so twice that leaves room for rounding here.
     for slot, lender in load.index[load > 1 + 2 * RELATIVE_TOLERANCE]:
@@ -109,7 +109,7 @@ class _SpareCapacity:
         uses_link = np.array([into_node[on_either_link], out_of_source[on_either_link]])
         streams = streams[on_either_link]
         # (2 links, streams) what each stream takes from each link.
-        rates_mbps = np.where(uses_link, run.content_rate_mbps(streams).to_numpy(), 0.0)
+        rates_mbps = np.where(uses_link, run.stream_rate_mbps(streams).to_numpy(), 0.0)
 
         # The load of a link changes when a stream begins, and again one slot later. Two more
         # moments without a change make the result cover all times from 0 to well after the run.

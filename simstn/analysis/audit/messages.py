@@ -75,7 +75,10 @@ def _rules_on_ends(run: AuditedRun) -> Rules:
 
 
 def _rules_on_size(run: AuditedRun) -> Rules:
-    """A stream or fill is as large as its content, unless it was cancelled on the way."""
+    """A stream or fill is as large as its content, unless it was cancelled on the way.
+
+    In a slot that is not plain, a stream may be a part. `causality.py` checks the size of those.
+    """
     messages = run.messages
     has_content = messages["kind"].isin(_KINDS_WITH_CONTENT)
     content_mbit = run.content_rate_mbps(messages) * run.time.slot_s
@@ -83,6 +86,11 @@ def _rules_on_size(run: AuditedRun) -> Rules:
     is_whole = (share_sent - 1).abs() < _SIZE_ROUNDING
     cancelled = messages["outcome"] == "cancelled"
     size_fits = (~cancelled & is_whole) | (cancelled & share_sent.between(0, 1))
+    # The plan of a slot that an unfinished run did not record is unknown.
+    slot = messages["slot"]
+    may_have_parts = slot.isin(run.read("streams", "slot")) | (slot >= len(run.trace))
+    is_part = (share_sent > 0) & (share_sent < 1)
+    size_fits |= (messages["kind"] == "stream") & may_have_parts & is_part
     holds_header = messages["size_bytes"] >= schema.MESSAGE_HEADER_BYTES
     return {
         "its size is not its content's": has_content & ~size_fits,

@@ -24,6 +24,7 @@ from simstn.trace.schema import Outcome
 from simstn.world.radio.model import ChannelDraw, ChannelModel, radio_kinds
 from simstn.world.radio.reach import reach_of
 from simstn.world.radio.stations import channel_kind_of
+from simstn.world.spectrum import radio_of_tier
 
 # A stored channel may differ from the one drawn again by this fraction of its largest amplitude.
 # Positions differ by rounding between machines, and the phase error that follows grows with the
@@ -71,7 +72,6 @@ class _RedrawnChannels:
 
     def __init__(self, run: AuditedRun) -> None:
         self._places = RebuiltPlaces(run)
-        self._tolerance = _CHANNEL_TOLERANCE * (1 + run.scenario.radio.carrier_ghz)
 
         unknown_kinds = _unknown_radio_kinds(run)
         scenario = _with_default_models(run.scenario, unknown_kinds)
@@ -83,6 +83,12 @@ class _RedrawnChannels:
         on_satellite = antenna_tier == SATELLITE_TIER
         unknown_tiers = _unknown_tiers(run, unknown_kinds, self._places)
         self.known_antennas: Bools = ~np.isin(antenna_tier, list(unknown_tiers))
+
+        satellite_radio = radio_of_tier(run.scenario, SATELLITE_TIER)
+        carrier_ghz = np.where(
+            on_satellite, satellite_radio.carrier_ghz, run.scenario.radio.carrier_ghz
+        )
+        self._tolerance = _CHANNEL_TOLERANCE * (1 + carrier_ghz)  # (antennas,)
 
         # Release 0.2.0 gave `uma` and `rma` without fading an amplitude only, and no phase.
         fading = run.scenario.radio.terrestrial_channel_options.get("fading", True)

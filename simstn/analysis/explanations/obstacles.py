@@ -7,14 +7,16 @@ order, and the first that serves them all gives the cause:
 1. Change nothing, or point one beam at the user. The cause is "policy".
 2. Drop the SINR margin: "margin".
 3. Also use the nodes whose reports were not in time: "report".
-4. Remove the backhaul limits, or raise the power limits: "backhaul", "power" or
-   "backhaul or power". This and the later steps keep the margin, and leave those nodes out.
-5. Do both: "backhaul and power".
-6. Do both, and leave out the other users: "interference".
+4. Remove the backhaul limits, raise the power limits, or put all APs in sync: "backhaul", "power"
+   or "cooperation", joined by "or" if several of them are enough. This and the later steps keep
+   the margin, and leave those nodes out.
+5. Relax both limits: "backhaul and power".
+6. Do that, and leave out the other users: "interference".
 
 If even the last step fails, no AP reaches the user with the beams as they point, so the cause is
 "policy" again. The solver is a heuristic. A plan that it finds proves the cause, but when it finds
-none, one may still exist.
+none, one may still exist. It tries multicast, unless the run's policy was "noma" or
+"rate-splitting".
 """
 
 from collections.abc import Iterator
@@ -24,6 +26,7 @@ import numpy as np
 
 from simstn.analysis.explanations.disruptions import delivery_messages
 from simstn.analysis.traces.replay import slot_problem
+from simstn.analysis.traces.streams import StreamReader
 from simstn.optim.slot.solution import SlotSolution
 from simstn.optim.slot.solve import solve_slot
 from simstn.plugins.loader import chosen_name, is_built_in, load
@@ -31,7 +34,6 @@ from simstn.support.arrays import Bools, Complexes
 from simstn.trace.reader import TraceFile, read_slot
 from simstn.trace.schema import Outcome
 from simstn.world import geometry, names
-from simstn.world.decibels import from_db
 from simstn.world.nodes import station_names
 from simstn.world.radio.calling import pattern_of
 from simstn.world.radio.channels import BeamLayout, Channels
@@ -41,6 +43,9 @@ from simstn.world.slot import SlotProblem
 _EXTRA_POWER_DB = 30  # by which the power limits are raised, to see whether they are the cause
 _MAX_BEAMS_TRIED = 4  # Each beam that is pointed at the user takes one more solve.
 _MAX_VIOLATIONS_NAMED = 3  # to keep the sentence readable
+
+# The built-in policies of these names solve their slots with the access of the same name.
+_OTHER_ACCESSES = ("noma", "rate-splitting")
 
 # The plan spent power and backhaul on these users, even if they were lost afterwards.
 _PLANNED_OUTCOMES = [Outcome.SERVED, Outcome.LATE, Outcome.LOW_SINR]
@@ -64,6 +69,8 @@ class ObstacleFinder:
         self._row = read_slot(trace, slot, columns)
         satellite_names = map(names.satellite, self._row["satellite_id"])
         self._node_names = [*satellite_names, *station_names(trace.scenario)]
+        delivery = trace.attributes["delivery"]
+        self._access = delivery if delivery in _OTHER_ACCESSES else "multicast"
         self._reported = self._nodes_that_reported()
         self._channels = self._steerable_channels()
 
@@ -78,26 +85,29 @@ class ObstacleFinder:
         without_margin = with_all_nodes.updated(
             node_power_w=with_all_nodes.node_power_w * self._reported  # No report, no power.
         )
-        as_posed = without_margin.updated(
-            sinr_target=without_margin.sinr_target * from_db(margin_db)
-        )
+        as_posed = without_margin.with_margin(margin_db)
 
         missed_plan = self._missed_plan(as_posed, user)
         if missed_plan is not None:
             return missed_plan
-        if margin_db and _serve_all(without_margin):
+        if margin_db and self._serve_all(without_margin):
             words = f"it could be served without control.margin_db = {margin_db:g}"
             return Obstacle("margin", words)
         unreported = np.flatnonzero(~self._reported & (with_all_nodes.node_power_w > 0))
-        if len(unreported) and _serve_all(with_all_nodes):
+        if len(unreported) and self._serve_all(with_all_nodes):
             listed = ", ".join(self._node_names[node] for node in unreported)
             return Obstacle("report", f"it needed {listed}, whose report was not in time")
         return self._binding_limit(as_posed, user)
 
+    def _serve_all(self, problem: SlotProblem) -> SlotSolution | None:
+        """Return a solution that serves every user who has a group, or None if none is found."""
+        solution = solve_slot(problem, access=self._access)
+        return solution if solution.served[problem.user_group >= 0].all() else None
+
     def _missed_plan(self, problem: SlotProblem, user: int) -> Obstacle | None:
         """Look for a plan within all limits, which the policy could have found (step 1)."""
         for steering, channel in self._beam_choices(user):
-            solution = _serve_all(problem.updated(channel=channel))
+            solution = self._serve_all(problem.updated(channel=channel))
             if solution is None:
                 continue
             words = (
@@ -127,37 +137,46 @@ class ObstacleFinder:
             yield f"with beam {beam} pointed at it, ", self._channels.at(centers_deg)
 
     def _binding_limit(self, problem: SlotProblem, user: int) -> Obstacle:
-        """Relax the limits on backhaul and on power, first singly, then together (steps 4 to 6)."""
+        """Relax the limits, first singly and then together (steps 4 to 6)."""
         relaxed = {
             "backhaul": _with_unlimited_backhaul(problem),
             "power": _with_more_power(problem),
         }
         remedies = {}
         for limit, relaxed_problem in relaxed.items():
-            solution = _serve_all(relaxed_problem)
+            solution = self._serve_all(relaxed_problem)
             if solution is not None:
                 remedies[limit] = f"with more {limit}: {self._broken_limits(problem, solution)}"
+        if problem.ap_sync is not None and self._serve_all(problem.updated(ap_sync=None)):
+            remedies["cooperation"] = 'with radio.cooperation = "all"'
         if remedies:
             words = "it could be served " + "; or ".join(remedies.values())
             return Obstacle(" or ".join(remedies), words)
 
         both_relaxed = _with_more_power(_with_unlimited_backhaul(problem))
-        solution = _serve_all(both_relaxed)
+        solution = self._serve_all(both_relaxed)
         if solution is not None:
             words = f"it needs more of both: {self._broken_limits(problem, solution)}"
             return Obstacle("backhaul and power", words)
 
         is_user = np.arange(len(problem.user_group)) == user
-        if _serve_all(_only_for(both_relaxed, is_user)):
+        if self._serve_all(_only_for(both_relaxed, is_user)):
             words = (
                 "no plan for it and the others was found, "
                 f"even with {_EXTRA_POWER_DB} dB more power"
             )
+            if self._access == "multicast" and self._plan_had_several_steps():
+                words += ". Unlike the policy, this search lets a user decode only one stream"
             return Obstacle("interference", words)
         words = "the policy pointed no beam near it, and no station reaches it"
         if self._trace.scenario.satellite.count == 0:
             words = "no station that reported in time reaches it"
         return Obstacle("policy", words)
+
+    def _plan_had_several_steps(self) -> bool:
+        """Say whether the plan let some user decode more than one stream."""
+        _, on_air = StreamReader(self._trace).one_slot(self._slot)
+        return bool(on_air.step_number.any())
 
     def _broken_limits(self, problem: SlotProblem, solution: SlotSolution) -> str:
         """Say which of a problem's limits the solution of a relaxed problem would break."""
@@ -227,12 +246,6 @@ class ObstacleFinder:
         projection = (response.conj() * by_satellite(stored)).sum(axis=2)
         norm = (abs(response) ** 2).sum(axis=2) + 1e-300  # This avoids 0 / 0 in a beam's null.
         return channels_with(projection / norm)
-
-
-def _serve_all(problem: SlotProblem) -> SlotSolution | None:
-    """Return a solution that serves every user who has a group, or None if none is found."""
-    solution = solve_slot(problem)
-    return solution if solution.served[problem.user_group >= 0].all() else None
 
 
 def _only_for(problem: SlotProblem, users: Bools) -> SlotProblem:

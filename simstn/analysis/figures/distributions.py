@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 
 from simstn.analysis.figures import style
 from simstn.analysis.trace import Trace
+from simstn.analysis.traces.streams import OnAir, StreamReader
 from simstn.support.arrays import Floats
-from simstn.trace.reader import read_blocks, warmup_slots
+from simstn.trace.reader import warmup_slots
+from simstn.world.scoring import TOLERANCE
 
 # An SINR of 0 has no value in dB, so anything lower than this ratio is drawn at -30 dB.
 _LOWEST_SINR_RATIO = 1e-3
-# Reading this many slots at a time limits the memory that a long run needs.
-_SLOTS_PER_READ = 2000
 # Solvers meet SINR targets almost exactly. Without rounding, the axis would zoom in on their noise.
 _DECIMALS = 6
 
@@ -23,7 +23,8 @@ def sinr_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
     """Plot the cumulative distribution of the users' SINR, in dB over its target.
 
     Each user counts once for each slot after the warm-up in which it asked for a content. Values
-    left of 0 dB missed their target. No signal at all is drawn at -30 dB.
+    left of 0 dB missed their target. No signal at all is drawn at -30 dB. A user who decodes
+    several streams counts with the worst of those that it tried until it had its content.
 
     Args:
         trace: The run.
@@ -42,18 +43,37 @@ def sinr_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
     """
     style.check_type(trace, Trace)
     ax = style.prepare_axes(ax)
-    target_of_content = trace.read("network/content_sinr_target")
-    ratios = []
-    for block in read_blocks(trace, "slots", ["request", "sinr"], _SLOTS_PER_READ):
-        after_warmup = block["row"] >= warmup_slots(trace)
-        counted = (block["request"] >= 0) & after_warmup[:, None]
-        ratios.append(block["sinr"][counted] / target_of_content[block["request"][counted]])
+    content_rate_mbps = trace.read("network/content_rate_mbps")
+    blocks = StreamReader(trace).blocks(slots=range(warmup_slots(trace), len(trace)))
+    ratios = [
+        _sinr_over_target(on_air, content_rate_mbps)[on_air.request >= 0] for _, on_air in blocks
+    ]
     margins_db = 10 * np.log10(np.maximum(np.concatenate(ratios), _LOWEST_SINR_RATIO))
 
     style.label_axes(ax, "SINR over its target (dB)", "Share at or below")
     ax.axvline(0, color=style.GREY, linewidth=0.7, linestyle=":")
     _draw_cumulative(ax, margins_db, if_empty="No requests")
     return ax
+
+
+def _sinr_over_target(on_air: OnAir, content_rate_mbps: Floats) -> Floats:
+    """Return (slots, users) the least ratio of SINR to target, over the steps that a user needed.
+
+    It is 0 for a user none of whose streams carries its content.
+    """
+    # What the user had of its content before each step: a running sum, restarted for each user.
+    running_mbps = on_air.step_own_mbps.cumsum() - on_air.step_own_mbps
+    first_step = np.arange(len(running_mbps)) - on_air.step_number
+    had_mbps = running_mbps - running_mbps[first_step]
+    whole_mbps = content_rate_mbps[on_air.request[on_air.step_user]]
+    target = on_air.streams["sinr_target"][on_air.step_stream]
+    is_needed = on_air.step_tried & (had_mbps < whole_mbps * (1 - TOLERANCE)) & (target > 0)
+
+    step_ratio = np.full(len(target), np.inf)
+    np.divide(on_air.decodes["sinr"], target, out=step_ratio, where=is_needed)
+    ratio = np.where(on_air.sum_by_user(on_air.step_own_mbps) > 0, np.inf, 0.0)
+    np.minimum.at(ratio, on_air.step_user, step_ratio)
+    return ratio
 
 
 def latency_distribution(trace: Trace, ax: Axes | None = None) -> Axes:

@@ -35,8 +35,8 @@ def network_map(trace: Trace, slot: int = 0, ax: Axes | None = None, *, town: bo
     """Draw a map of one slot: the users, stations, beam footprints and ground tracks.
 
     The axes are in km east and north of the area's centre. A line joins a served user to each AP
-    that gives it more than a tenth of its signal amplitude. The whole map has these lines for the
-    beams, and the close-up has them for the stations.
+    that gives it more than a tenth of the amplitude of a stream with its content. The whole map has
+    these lines for the beams, and the close-up has them for the stations.
 
     Args:
         trace: The run.

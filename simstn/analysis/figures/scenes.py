@@ -7,17 +7,19 @@ report hands many of them to the browser.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from simstn.analysis.trace import Trace
+from simstn.analysis.traces.streams import OnAir, StreamReader
 from simstn.support.arrays import Bools, Floats, Ints
+from simstn.trace.reader import Row
 from simstn.world import geometry
 from simstn.world.geometry import ECCENTRICITY_SQUARED, EQUATORIAL_RADIUS_M, Area
 from simstn.world.places.density import TOWN_KM
 
-# The datasets under slots/ that a scene is made from. A trace may lack the last two.
+# The datasets under slots/ that a scene is made from. A trace may lack the last.
 _SCENE_COLUMNS = [
     "user_ecef_m",
     "station_ecef_m",
@@ -26,14 +28,9 @@ _SCENE_COLUMNS = [
     "beam_center_deg",
     "request",
     "served",
-    "user_group",
-    "group_sent",
     "channel",
-    "beamformer",
 ]
-# Channels and beamformers are large, so only this many slots are in memory at a time.
-_SLOTS_PER_READ = 20
-# An AP is drawn as serving a user if it gives more than this share of the user's signal amplitude.
+# An AP is drawn as serving a user if it gives more than this share of a stream's amplitude there.
 _SERVING_SHARE = 0.1
 
 # The search for the town compares sites in pairs, so it samples at most this many of them.
@@ -139,10 +136,12 @@ class MapProjection:
     def scenes(self, slots: Sequence[int]) -> Iterator[Scene]:
         """Yield the scene of each of some slots, which must rise in equal steps."""
         columns = [name for name in _SCENE_COLUMNS if f"slots/{name}" in self._trace]
-        for slot, row in zip(slots, read_slots(self._trace, columns, slots), strict=True):
-            yield self._scene(slot, row)
+        step = slots[1] - slots[0] if len(slots) > 1 else 1
+        reader = StreamReader(self._trace, weights=True)
+        for slot, row, on_air in reader.each_slot(columns, range(slots[0], slots[-1] + 1, step)):
+            yield self._scene(slot, row, on_air)
 
-    def _scene(self, slot: int, row: dict[str, np.ndarray]) -> Scene:
+    def _scene(self, slot: int, row: Row, on_air: OnAir) -> Scene:
         """Return the scene of one row of the datasets under slots/."""
         beams_per_satellite = self._trace.scenario.satellite.beams
         origins_m = row["satellite_ecef_m"].repeat(beams_per_satellite, axis=0)
@@ -157,37 +156,31 @@ class MapProjection:
             footprints_km=self.project(footprints_m(origins_m, centres_m, self._half_angle_deg)),
             requests=row["request"],
             served=row["served"],
-            serving=self._main_aps(row) & row["served"][:, None],
+            serving=self._main_aps(row, on_air) & row["served"][:, None],
         )
 
-    def _main_aps(self, row: dict[str, np.ndarray]) -> Bools:
+    def _main_aps(self, row: Row, on_air: OnAir) -> Bools:
         """Return the APs that give each user a notable part of its signal, (users, APs).
 
-        If the trace has no channels and beamformers, they are the whole cluster of its group.
+        Only the streams from which the user got its own content count. If the trace has no channels
+        and beamformers, all APs of those streams do.
         """
-        cluster = row["group_sent"][row["user_group"]]
-        if "channel" not in row:
-            return cluster
-        antenna_of_ap = self._antenna_ap[:, None] == np.arange(cluster.shape[1])  # (antennas, APs)
-        signal_by_antenna = row["channel"].conj() * row["beamformer"][row["user_group"]]
-        amplitude = np.abs(signal_by_antenna @ antenna_of_ap)
-        # In a large cluster no AP may reach the share, so the strongest one always counts.
-        just_below_strongest = 0.99 * amplitude.max(axis=1)
-        threshold = np.minimum(_SERVING_SHARE * amplitude.sum(axis=1), just_below_strongest)
-        return amplitude > threshold[:, None]
+        user = on_air.decodes["user"][on_air.step_delivers]
+        stream = on_air.step_stream[on_air.step_delivers]
+        is_notable = on_air.streams["sent"][stream]  # (steps, APs)
+        ap_count = is_notable.shape[1]
+        if "channel" in row:
+            antenna_of_ap = self._antenna_ap[:, None] == np.arange(ap_count)  # (antennas, APs)
+            signal_by_antenna = row["channel"][user].conj() * on_air.streams["beamformer"][stream]
+            amplitude = np.abs(signal_by_antenna @ antenna_of_ap)
+            # In a large cluster no AP may reach the share, so the strongest one always counts.
+            just_below_strongest = 0.99 * amplitude.max(axis=1)
+            threshold = np.minimum(_SERVING_SHARE * amplitude.sum(axis=1), just_below_strongest)
+            is_notable = amplitude > threshold[:, None]
 
-
-def read_slots(
-    trace: Trace, columns: Sequence[str], slots: Sequence[int]
-) -> Iterator[dict[str, Any]]:
-    """Yield one row of some datasets under slots/ for each slot. The slots rise in equal steps."""
-    paths = [f"slots/{name}" for name in columns]
-    step = slots[1] - slots[0] if len(slots) > 1 else 1
-    for first in range(0, len(slots), _SLOTS_PER_READ):
-        batch = slots[first : first + _SLOTS_PER_READ]
-        arrays = trace.read_many(paths, slice(batch[0], batch[-1] + 1, step))
-        for values in zip(*arrays.values(), strict=True):
-            yield dict(zip(columns, values, strict=True))
+        main_aps = np.zeros((len(row["request"]), ap_count), dtype=bool)
+        np.logical_or.at(main_aps, user, is_notable)
+        return main_aps
 
 
 def footprints_m(origins_m: Floats, centres_m: Floats, half_angle_deg: float) -> Floats:

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstn.analysis.explanations.breakdown import CostSplitter, Row, ap_names
-from simstn.analysis.figures.scenes import MapProjection, Scene, read_slots
+from simstn.analysis.explanations.breakdown import CostSplitter, ap_names
+from simstn.analysis.explanations.decoding import describe_contents
+from simstn.analysis.figures.scenes import MapProjection, Scene
 from simstn.analysis.trace import Trace
+from simstn.analysis.traces.streams import OnAir, StreamReader
 from simstn.scenario.tiers import tiers_of
 from simstn.support.arrays import Floats
 from simstn.trace.reader import warmup_slots
@@ -26,9 +28,10 @@ _BYTES_PER_STILL_USER = 14
 _BYTES_PER_MOVING_USER = 30
 _BYTES_PER_MOVING_STATION = 16
 _BYTES_PER_COST_ROW = 50
+_BYTES_PER_STREAM_IN_WORDS = 60
 
-# The table of costs lists this many groups, and then sums the others in one more row.
-_MAX_GROUPS = 12
+# The table of costs lists this many streams, and then sums the others in one more row.
+_MAX_STREAMS = 12
 _MAX_GATEWAYS = 500
 # Footprints wider than this are rounded to 1 km, and narrower ones to 10 m.
 _WIDE_FOOTPRINT_KM = 100
@@ -44,7 +47,7 @@ class _Moving(NamedTuple):
 class _CostRow(NamedTuple):
     """One row of the table under the map. A total is None if the trace cannot give it."""
 
-    content: int | None  # None in the row that sums the remaining groups.
+    content: int | str | None  # Words in a slot that is not plain; None for all remaining streams.
     user_count: int
     aps: list[int]
     consumed_w: float | None
@@ -61,17 +64,17 @@ def map_data(trace: Trace) -> dict[str, Any]:
         users=bool(users.speed_m_per_s or users.mobility or users.track_file),
         stations=any(tier.settings.mobility for tier in tiers_of(trace.scenario)),
     )
-    stride = _slots_per_frame(len(trace), first_scene, moving)
+    stride = _slots_per_frame(trace, first_scene, moving)
     slots = range(0, len(trace), stride)
 
     splitter = CostSplitter(trace)
-    rows = read_slots(trace, [*splitter.columns, "outcome", "user_group", "cost"], slots)
+    rows = StreamReader(trace, weights=True).each_slot(["outcome", "cost"], slots)
     frames = []
-    for scene, row in zip(projection.scenes(slots), rows, strict=True):
+    for scene, (_, row, on_air) in zip(projection.scenes(slots), rows, strict=True):
         frame = _drawing(scene, moving)
         frame["outcomes"] = row["outcome"].tolist()
         frame["cost"] = round(float(row["cost"]), 3)
-        frame["groups"] = _cost_rows(splitter, row)
+        frame["groups"] = _cost_rows(splitter, on_air)
         frames.append(frame)
 
     town = projection.town_square(first_scene)
@@ -90,19 +93,22 @@ def map_data(trace: Trace) -> dict[str, Any]:
     }
 
 
-def _slots_per_frame(slot_count: int, scene: Scene, moving: _Moving) -> int:
+def _slots_per_frame(trace: Trace, scene: Scene, moving: _Moving) -> int:
     """Return the smallest step between slots with which frames like `scene` fit in the page."""
     user_count = len(scene.users)
     bytes_per_user = _BYTES_PER_MOVING_USER if moving.users else _BYTES_PER_STILL_USER
+    table_bytes = _BYTES_PER_COST_ROW * min(user_count, _MAX_STREAMS + 1)
+    if trace.row_count("streams"):  # There may then be more streams than users.
+        table_bytes = (_BYTES_PER_COST_ROW + _BYTES_PER_STREAM_IN_WORDS) * (_MAX_STREAMS + 1)
     frame_bytes = (
         _BYTES_PER_FRAME
         + _BYTES_PER_BEAM * len(scene.beam_centres_km)
         + bytes_per_user * user_count
         + (_BYTES_PER_MOVING_STATION * len(scene.stations_km) if moving.stations else 0)
-        + _BYTES_PER_COST_ROW * min(user_count, _MAX_GROUPS + 1)
+        + table_bytes
     )
     frame_count = max(_MAP_BYTES // frame_bytes, 2)  # Even a huge network gets two frames.
-    return math.ceil(slot_count / frame_count)
+    return math.ceil(len(trace) / frame_count)
 
 
 def _drawing(scene: Scene, moving: _Moving) -> dict[str, Any]:
@@ -124,31 +130,40 @@ def _drawing(scene: Scene, moving: _Moving) -> dict[str, Any]:
     }
 
 
-def _cost_rows(splitter: CostSplitter, row: Row) -> list[_CostRow]:
-    """Return what each group that was sent cost in one slot, the most costly first."""
-    parts = splitter.split(row)
+def _cost_rows(splitter: CostSplitter, on_air: OnAir) -> list[_CostRow]:
+    """Return what each stream that was sent cost in one slot, the most costly first."""
+    parts = splitter.split(on_air)
     consumed_w = parts.consumed_w.sum(axis=1)
     backhaul_mbps = (parts.origin_mbps + parts.peer_mbps).sum(axis=1)
     cost = parts.cost.sum(axis=1)
-    sent = row["group_sent"]  # (groups, APs)
+    sent = on_air.streams["sent"]  # (streams, APs)
 
-    def sum_of(groups: list[int], content: int | None) -> _CostRow:
-        """Return one row for these groups together."""
+    def sum_of(streams: list[int], content: int | str | None) -> _CostRow:
+        """Return one row for these streams together."""
+        users = on_air.decodes["user"][np.isin(on_air.step_stream, streams)]
         return _CostRow(
             content=content,
-            user_count=int(np.isin(row["user_group"], groups).sum()),
-            aps=np.flatnonzero(sent[groups].any(axis=0)).tolist(),
-            consumed_w=_rounded_sum(consumed_w[groups]),
-            backhaul_mbps=_rounded_sum(backhaul_mbps[groups]),
-            cost=_rounded_sum(cost[groups]),
+            user_count=len(np.unique(users)),
+            aps=np.flatnonzero(sent[streams].any(axis=0)).tolist(),
+            consumed_w=_rounded_sum(consumed_w[streams]),
+            backhaul_mbps=_rounded_sum(backhaul_mbps[streams]),
+            cost=_rounded_sum(cost[streams]),
         )
 
     most_costly_first = np.argsort(-cost, kind="stable").tolist()
-    groups = [group for group in most_costly_first if sent[group].any()]
-    rows = [sum_of([group], int(row["group_content"][group])) for group in groups[:_MAX_GROUPS]]
-    if len(groups) > _MAX_GROUPS:
-        rows.append(sum_of(groups[_MAX_GROUPS:], content=None))
+    streams = [stream for stream in most_costly_first if sent[stream].any()]
+    rows = [sum_of([stream], _label(on_air, stream)) for stream in streams[:_MAX_STREAMS]]
+    if len(streams) > _MAX_STREAMS:
+        rows.append(sum_of(streams[_MAX_STREAMS:], content=None))
     return rows
+
+
+def _label(on_air: OnAir, stream: int) -> int | str:
+    """Return the content of a plain slot's stream, or else a stream's band and parts in words."""
+    carries = on_air.carries(stream)
+    if on_air.is_plain[0]:
+        return next(iter(carries))
+    return f"In band {on_air.streams['band'][stream]}: {describe_contents(carries)}"
 
 
 def _rounded_sum(values: Floats) -> float | None:

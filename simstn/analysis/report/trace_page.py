@@ -97,7 +97,7 @@ def _other_pictures(trace: Trace) -> list[Picture]:
         ),
         picture(
             functools.partial(sinr_distribution, trace),
-            "SINR of the requests tried. No signal at all is drawn at -30 dB.",
+            "SINR of each request's worst stream. No signal is drawn at -30 dB.",
         ),
         picture(
             functools.partial(latency_distribution, trace),

@@ -9,8 +9,9 @@ messages has both times, and `slot_totals.py` averages the result over the serve
 import numpy as np
 
 from simstn.analysis.traces.replay import NodeNumbers
+from simstn.analysis.traces.streams import OnAir
 from simstn.support.arrays import Bools, Floats, Ints
-from simstn.trace.reader import TEXT_BLOCK_ROWS, Columns, TraceFile, read_blocks
+from simstn.trace.reader import TEXT_BLOCK_ROWS, TraceFile, read_blocks
 from simstn.world import names
 
 _PLAN_CONTENT = -1  # The table of messages has this as the content of a plan.
@@ -34,26 +35,28 @@ class Readiness:
         # A node may fetch one content for several beams, and is ready when the last copy is there.
         np.maximum.at(self._arrivals_s, key_index, arrivals_s)
 
-    def ready_s(self, block: Columns) -> Floats:
-        """Return (slots, users) the time at which the last AP of each user's cluster was ready.
+    def ready_s(self, on_air: OnAir) -> Floats:
+        """Return (slots, users) when all streams that gave a user its content were ready.
 
-        `block` holds rows of the table of slots. The result means nothing for a user without a
-        cluster.
+        A stream is ready when each of its APs has all contents that it carries, also those for
+        other users. The result is 0 for a user who received nothing.
         """
-        # Each of these has one entry for every AP that sent to a group in a slot.
-        row, group, ap = np.nonzero(block["group_sent"])
-        slot = block["row"][row]
+        parts = on_air.parts
+        # Each of these has one entry for every AP that sent a part.
+        part, ap = np.nonzero(on_air.streams["sent"][on_air.part_stream])
+        slot = parts["slot"][part]
         node = self._ap_node[ap]
-        content = block["group_content"][row, group]
-        from_peer = block["group_from_peer"][row, group, node]
+        is_cached = parts["cached"][part, node]
+        awaited_content = np.where(is_cached, _PLAN_CONTENT, parts["content"][part])
+        from_peer = parts["from_peer"][part, node] & ~is_cached
+        ap_ready_s = self._arrival_s(self._key(slot, node, awaited_content, from_peer))
 
-        plan_s = self._arrival_s(self._key(slot, node, _PLAN_CONTENT, from_peer=False))
-        stream_s = self._arrival_s(self._key(slot, node, content, from_peer))
-        ap_ready_s = np.where(block["group_cached"][row, group, node], plan_s, stream_s)
-
-        group_ready_s = np.zeros(block["group_content"].shape)
-        np.maximum.at(group_ready_s, (row, group), ap_ready_s)
-        return np.take_along_axis(group_ready_s, block["user_group"].clip(0), axis=1)
+        stream_ready_s = np.zeros(len(on_air.streams["slot"]))
+        np.maximum.at(stream_ready_s, on_air.part_stream[part], ap_ready_s)
+        step_ready_s = stream_ready_s[on_air.step_stream] * on_air.step_delivers
+        user_ready_s = np.zeros(on_air.request.shape)
+        np.maximum.at(user_ready_s, on_air.step_user, step_ready_s)
+        return user_ready_s
 
     def _read_arrivals(self, trace: TraceFile) -> tuple[Ints, Floats]:
         """Return the key and the time of each plan and stream that arrived before transmission."""
@@ -77,7 +80,7 @@ class Readiness:
             arrivals_s.append(arrival_s[node >= 0])
         return np.concatenate(keys), np.concatenate(arrivals_s)
 
-    def _key(self, slot: Ints, node: Ints, content: Ints | int, from_peer: Bools | bool) -> Ints:
+    def _key(self, slot: Ints, node: Ints, content: Ints, from_peer: Bools) -> Ints:
         """Pack the four values into one integer, like the digits of a number."""
         node_key = slot * len(self._ap_node) + node  # There are at least as many APs as nodes.
         content_key = node_key * (self._content_count + 1) + (content - _PLAN_CONTENT)

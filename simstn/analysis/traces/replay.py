@@ -7,14 +7,18 @@ the explanations.
 """
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simstn.analysis.traces.spectrum import bands_of, link_of
+from simstn.analysis.traces.streams import OnAir, StreamReader
 from simstn.support.arrays import Bools, Ints
 from simstn.trace import schema
-from simstn.trace.reader import TraceFile, read_columns, read_slot
+from simstn.trace.reader import TraceFile, read_columns
 from simstn.world import names
+from simstn.world.link_table import is_shannon
 from simstn.world.network import multicast_groups
 from simstn.world.nodes import station_names
 from simstn.world.slot import SlotProblem
@@ -126,7 +130,7 @@ class NodeNumbers:
 def slot_problem(trace: TraceFile, slot: int) -> SlotProblem:
     """Return the beamforming problem of a past slot, as `Trace.problem` describes it."""
     columns = ["channel", "request", "user_group", "group_content", "satellite_id", "node_state"]
-    row = read_slot(trace, slot, columns)
+    row, on_air = StreamReader(trace).one_slot(slot, columns)
     network = read_columns(trace, "network", _NETWORK_COLUMNS)
 
     user_group = row["user_group"]
@@ -160,13 +164,28 @@ def slot_problem(trace: TraceFile, slot: int) -> SlotProblem:
         node_backhaul_mbps=network["node_backhaul_mbps"] * has_backhaul,
         rho=float(network["rho"]),
         peer_price=1.0 if peer_price is None else peer_price,
-        nearby=None if peer_price is None else _held_by_neighbour(trace, slot, cached, working),
+        nearby=None if peer_price is None else _held_by_neighbour(trace, on_air, cached, working),
         ap_circuit_power_w=circuit_power_w if circuit_power_w.any() else None,
         ap_amplifier_efficiency=efficiency if (efficiency < 1).any() else None,
+        **_air_interface(trace, on_air),
     )
 
 
-def _held_by_neighbour(trace: TraceFile, slot: int, cached: Bools, working: Bools) -> Bools:
+def _air_interface(trace: TraceFile, on_air: OnAir) -> dict[str, Any]:
+    """Return the fields of a `SlotProblem` that say what may be sent. Each is None if it can be."""
+    ap_sync = trace.read("network/ap_sync")
+    bands = bands_of(trace)
+    link = link_of(trace, on_air)
+    has_one_band = len(bands) == 1
+    return {
+        "ap_sync": ap_sync if ap_sync.any() else None,
+        "bands": None if has_one_band else bands,
+        "bandwidth_mhz": bands[0].bandwidth_mhz if has_one_band else None,
+        "link": None if is_shannon(link) else link,
+    }
+
+
+def _held_by_neighbour(trace: TraceFile, on_air: OnAir, cached: Bools, working: Bools) -> Bools:
     """Estimate (contents, nodes) whether a node could have fetched a content from a neighbour.
 
     The trace stores this only for the contents that a node sent. For the others, a station is
@@ -174,7 +193,7 @@ def _held_by_neighbour(trace: TraceFile, slot: int, cached: Bools, working: Bool
 
     Args:
         trace: The run.
-        slot: The slot's number.
+        on_air: The slot's streams.
         cached: (contents, nodes) whether each node held each content.
         working: (nodes,) whether each node could transmit.
     """
@@ -182,8 +201,7 @@ def _held_by_neighbour(trace: TraceFile, slot: int, cached: Bools, working: Bool
     at_some_station = cached[:, is_station & working].any(axis=1)
     nearby = np.outer(at_some_station, is_station)
 
-    row = read_slot(trace, slot, ["group_content", "group_sent", "group_from_peer"])
-    groups, aps = np.nonzero(row["group_sent"])
+    parts, aps = np.nonzero(on_air.streams["sent"][on_air.part_stream])
     nodes = trace.read("network/ap_node")[aps]
-    nearby[row["group_content"][groups], nodes] = row["group_from_peer"][groups, nodes]
+    nearby[on_air.parts["content"][parts], nodes] = on_air.parts["from_peer"][parts, nodes]
     return nearby

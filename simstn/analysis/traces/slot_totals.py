@@ -13,6 +13,8 @@ import numpy as np
 
 from simstn.analysis.traces.playback import stalls
 from simstn.analysis.traces.readiness import Readiness
+from simstn.analysis.traces.spectrum import band_widths_mhz
+from simstn.analysis.traces.streams import OnAir, StreamReader
 from simstn.support.arrays import Bools, Floats, Ints
 from simstn.trace.reader import TEXT_BLOCK_ROWS, Columns, TraceFile, read_blocks
 from simstn.world import names
@@ -27,17 +29,6 @@ _STORED_TOTALS = [
     "peer_mbps",
     "pairs_sent",
     "pairs_cached",
-]
-# The columns of `slots/`, by user or by group, from which the other totals are computed.
-_STORED_DETAILS = [
-    "request",
-    "served",
-    "sinr",
-    "user_group",
-    "group_content",
-    "group_sent",
-    "group_cached",
-    "group_from_peer",
 ]
 # A block of slots has about this many array cells, so that it takes some tens of MB at most.
 _BLOCK_CELLS = 2**22
@@ -111,9 +102,24 @@ def delivered_mbps(content_rate_mbps: Floats, request: Ints, served: Bools) -> F
     return np.where(served, content_rate_mbps[request], 0.0)
 
 
-def capacity_mbps(trace: TraceFile, sinr: Floats) -> Floats:
-    """Return the Shannon capacity B log2(1 + SINR) for linear SINRs of any shape."""
-    return trace.scenario.radio.bandwidth_mhz * np.log1p(sinr) / math.log(2)
+def capacity_mbps(on_air: OnAir, band_width_mhz: Floats) -> Floats:
+    """Return (slots, users) the Shannon capacity that each user had for its own content.
+
+    It is a sum over the streams that the user tried, up to and including the first that failed::
+
+        capacity = sum of (own rate / the stream's rate) * B * log2(1 + SINR)
+
+    B is the width of the stream's band, and the own rate is that of the user's content in it. So a
+    stream for others adds nothing, and a common stream is shared out. Cutting a signal into layers
+    adds nothing either, because their capacities add up to that of the whole signal.
+    """
+    stream = on_air.step_stream
+    is_counted = on_air.step_tried & (on_air.step_own_mbps > 0)
+    own_share = np.zeros(len(stream))
+    np.divide(on_air.step_own_mbps, on_air.stream_mbps[stream], out=own_share, where=is_counted)
+    width_mhz = band_width_mhz[on_air.streams["band"][stream]]
+    step_capacity_mbps = width_mhz * np.log1p(on_air.decodes["sinr"]) / math.log(2)
+    return on_air.sum_by_user(own_share * step_capacity_mbps)
 
 
 def _compute_totals(trace: TraceFile) -> Columns:
@@ -137,21 +143,22 @@ def _totals_from_slots(trace: TraceFile) -> Columns:
     """Read the table of slots a block at a time, and add up the users of each slot."""
     ap_node = trace.read("network/ap_node")
     content_rate_mbps = trace.read("network/content_rate_mbps")
+    band_width_mhz = band_widths_mhz(trace)
     readiness = Readiness(trace)
 
-    def totals_of(block: Columns) -> Columns:
+    def totals_of(block: Columns, on_air: OnAir) -> Columns:
         """Return the totals of the slots in one block. Axis 1 of the details counts the users."""
         asked = block["request"] >= 0
         served = block["served"]
         served_count = served.sum(axis=1)
-        user_capacity_mbps = np.where(asked, capacity_mbps(trace, block["sinr"]), np.nan)
+        user_capacity_mbps = np.where(asked, capacity_mbps(on_air, band_width_mhz), np.nan)
         user_delivered_mbps = delivered_mbps(content_rate_mbps, block["request"], served)
-        user_ready_s = np.where(served, readiness.ready_s(block), 0.0)
+        user_ready_s = np.where(served, readiness.ready_s(on_air), 0.0)
         return {
             **{name: block[name] for name in _STORED_TOTALS},
             "requests": asked.sum(axis=1),
             "served": served_count,
-            "served_from_cache": _served_from_cache(block, ap_node).sum(axis=1),
+            "served_from_cache": (served & ~_took_backhaul(on_air, ap_node)).sum(axis=1),
             # Rounding could make the difference slightly negative.
             "origin_mbps": np.maximum(block["backhaul_mbps"] - block["peer_mbps"], 0),
             "sum_rate_mbps": np.nansum(user_capacity_mbps, axis=1),
@@ -164,18 +171,17 @@ def _totals_from_slots(trace: TraceFile) -> Columns:
     user_count = trace.read("slots/request", slice(0)).shape[1]
     cells_per_slot = user_count * (len(ap_node) + _OTHER_CELLS_PER_USER)
     block_size = max(_BLOCK_CELLS // cells_per_slot, 1)
-    columns = _STORED_TOTALS + _STORED_DETAILS
-    parts = [totals_of(block) for block in read_blocks(trace, "slots", columns, block_size)]
+    blocks = StreamReader(trace).blocks(_STORED_TOTALS, size=block_size)
+    parts = [totals_of(block, on_air) for block, on_air in blocks]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _served_from_cache(block: Columns, ap_node: Ints) -> Bools:
-    """Return (slots, users) whether a user was served by a stream that no AP had to fetch."""
-    ap_fetched = block["group_sent"] & ~block["group_cached"][..., ap_node]  # (slots, groups, APs)
-    group_fetched = ap_fetched.any(axis=2)
-    # A user without a group (-1) is not served, so any group will do for it.
-    user_fetched = np.take_along_axis(group_fetched, block["user_group"].clip(0), axis=1)
-    return block["served"] & ~user_fetched
+def _took_backhaul(on_air: OnAir, ap_node: Ints) -> Bools:
+    """Return (slots, users) whether an AP had to fetch any part of its content that a user got."""
+    sent = on_air.streams["sent"][on_air.part_stream]  # (parts, APs)
+    is_fetched = (sent & ~on_air.parts["cached"][:, ap_node]).any(axis=1)
+    step_is_fetched = np.append(is_fetched, False)[on_air.step_part]  # The row -1 gives the False.
+    return on_air.sum_by_user(step_is_fetched & on_air.decodes["decoded"]) > 0
 
 
 class _FillRates(NamedTuple):

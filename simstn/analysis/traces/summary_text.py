@@ -24,6 +24,11 @@ Summary = dict[str, Any]
 
 # From this share of requests unserved, or of videos abandoned, the summary has a caution.
 _NOTABLE_LOSS = 0.01
+_COOPERATION_IN_WORDS = {
+    "tier": "only APs of one tier send together",
+    "stations": "only stations send together",
+    "none": "each AP sends alone",
+}
 # The parts of a plug-in's recorded name that say only where it was defined.
 _FOLDER_OF_FILE = r".*[/\\](?=[^/\\]*\.py:)"  # "/home/me/" in "/home/me/mine.py:Policy"
 _UNNAMED_MODULE = r"^(__main__|<object \w+>):"  # "__main__:" in "__main__:Policy"
@@ -63,10 +68,29 @@ def _setup_lines(trace: TraceFile, summary: Summary) -> Iterator[Line]:
     ]
     if models:
         yield "Models", ", ".join(models)
+    differences = list(_air_interface_phrases(trace))
+    if differences:
+        yield "Air interface", "; ".join(differences)
 
     seed = trace.attributes["seed"]
     counted = summary["slots"] - summary["warmup_slots"]
     yield "Slots", f"{summary['slots']:,} with seed {seed}; figures are of the last {counted:,}"
+
+
+def _air_interface_phrases(trace: TraceFile) -> Iterator[str]:
+    """Say how the air interface differs from the paper's. The link is named among the models."""
+    radio = trace.scenario.radio
+    satellite = trace.scenario.satellite
+    if radio.cooperation != "all":
+        yield _COOPERATION_IN_WORDS[radio.cooperation]
+    if satellite.carrier_ghz is not None:
+        width_mhz = satellite.bandwidth_mhz or radio.bandwidth_mhz
+        yield f"satellites have their own {width_mhz:g} MHz at {satellite.carrier_ghz:g} GHz"
+    if radio.subbands > 1:
+        yield f"each band has {radio.subbands} sub-bands"
+    if radio.link_options:
+        options = ", ".join(f"{name} = {value}" for name, value in radio.link_options.items())
+        yield f"the link has {options}"
 
 
 def _short_name(plug_in: str) -> str:

@@ -21,6 +21,8 @@ from simstn.analysis.traces.slot_totals import (
     divide_or_nan,
     slot_totals,
 )
+from simstn.analysis.traces.spectrum import band_widths_mhz
+from simstn.analysis.traces.streams import STREAM_TABLES, StreamReader
 from simstn.support.arrays import Ints
 from simstn.trace import schema
 from simstn.trace.reader import Columns, TraceFile, read_columns, warmup_slots
@@ -89,6 +91,9 @@ def user_table(trace: TraceFile) -> "pd.DataFrame":
     content_rate_mbps = trace.read("network/content_rate_mbps")
     with np.errstate(divide="ignore"):  # An SINR of 0 is -inf dB.
         sinr_db = 10 * np.log10(slots["sinr"])
+    band_width_mhz = band_widths_mhz(trace)
+    blocks = StreamReader(trace).blocks()
+    rate_mbps = np.concatenate([capacity_mbps(on_air, band_width_mhz) for _, on_air in blocks])
     slot, user = np.indices(slots["request"].shape)
     columns = {
         "slot": slot,
@@ -97,7 +102,7 @@ def user_table(trace: TraceFile) -> "pd.DataFrame":
         "group": slots["user_group"],
         "sinr": slots["sinr"],
         "sinr_db": sinr_db,
-        "rate_mbps": capacity_mbps(trace, slots["sinr"]),
+        "rate_mbps": rate_mbps,
         "served": slots["served"],
         "outcome": _labels(schema.Outcome).astype(object)[slots["outcome"]],
         "warmup": slot < warmup_slots(trace),
@@ -153,7 +158,7 @@ def _labels(codes: type[enum.IntEnum]) -> NDArray[Any]:
 
 
 def event_table(trace: TraceFile, table: str) -> "pd.DataFrame":
-    """Return a stored table other than that of slots, with text decoded and the warm-up marked.
+    """Return a stored table with one value in each cell, with text decoded and the warm-up marked.
 
     Requests, messages and sessions are stored in the order in which they ended. They are returned
     in the order in which they began, with their `number` as the index.
@@ -194,6 +199,11 @@ def xarray_dataset(trace: TraceFile) -> "xr.Dataset":
         **_xarray_variables(trace, "network", schema.NetworkRecord, row_axes=[]),
         **_xarray_variables(trace, "slots", schema.SlotRow, row_axes=["slot"]),
     }
+    if trace.row_count("streams"):
+        for table in STREAM_TABLES:
+            row_type, axis = schema.TABLES[table]
+            of_table = _xarray_variables(trace, table, row_type, row_axes=[axis])
+            variables |= {f"{axis}_{name}": variable for name, variable in of_table.items()}
     # netCDF cannot store a dict as an attribute, so a dataset with one could not be saved.
     attributes = {
         name: value for name, value in trace.attributes.items() if isinstance(value, str | int)

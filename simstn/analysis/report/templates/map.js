@@ -27,7 +27,8 @@
 //   frame.requests    for each user, the content that it asked for, or -1
 //   frame.outcomes    for each user, a code of simstn.Outcome
 //   frame.serving     for each user, the APs that give it a notable part of its signal
-//   frame.groups      the rows of the table: [content, users, APs, consumed power, backhaul, cost]
+//   frame.groups      a row for each stream: [content, users, APs, consumed power, backhaul, cost],
+//                     in which the content is a number, or a text with the band and the parts
 "use strict";
 (() => {
   const MAP_SIZE = 500; // The width and height of each map's viewBox in trace.html.
