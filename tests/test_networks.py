@@ -1,4 +1,4 @@
-"""Random combinations of tiers, motion, energy and handover rules pass the audit and are shown."""
+"""Random combinations of tiers, motion, energy, handovers and air interfaces pass the audit."""
 
 import warnings
 
@@ -53,7 +53,14 @@ def random_network(seed):
         "tiers": {"a": tier(), "b-2": tier()},
         "satellite": {"count": pick(0, 1, 2), "circuit_power_w": pick(0.0, 2.0), "feeds": 2},
         "users": {"town": 5, "remote": 1, "mobility": pick(None, "random-waypoint")},
-        "radio": {"ageing": pick(False, False, True), "estimate_error_db": pick(None, -30.0)},
+        "satellite.carrier_ghz": pick(None, None, 2.0),
+        "radio": {
+            "ageing": pick(False, False, True),
+            "estimate_error_db": pick(None, -30.0),
+            "cooperation": pick("all", "all", "tier", "stations", "none"),
+            "subbands": pick(1, 1, 2, 3),
+            "link": pick(*BUILT_IN["link"]),
+        },
         "content": {"segments": pick(1, 1, 3), "regional_share": pick(0.0, 0.5)},
         "requests": {
             "arrivals": pick("per-slot", "poisson"),

@@ -67,6 +67,7 @@ def test_without_coherence_between_the_tiers_a_random_phase_loses_nobody():
     assert support.run(6, changes | AIRS["tier"]).read("slots/served").all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delivery", BUILT_IN["delivery"])
 def test_every_delivery_policy_works_on_every_air_interface(delivery):
     for number, air in enumerate(AIRS.values()):

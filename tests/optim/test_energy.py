@@ -288,9 +288,9 @@ def test_the_steering_descent_lowers_the_consumed_power():
         problem, details_of(first).streams, first.served, view.channels, view.area
     )
     offsets_deg = view.area.offsets_deg(centres_deg)
-    power_w, offsets_deg, weights = descent.minimise(offsets_deg, view.steering_deg, steps=8)
+    power_w, offsets_deg, streams = descent.minimise(offsets_deg, view.steering_deg, steps=8)
     moved = view.problem(view.area.position_deg(offsets_deg))
-    score = simstn.score(moved.updated(ap_amplifier_efficiency=efficiency), weights)
+    score = simstn.score(moved.updated(ap_amplifier_efficiency=efficiency), streams.weights)
     assert score.served[first.served].all()
     assert score.consumed_w == pytest.approx(power_w)
     assert score.consumed_w < 0.95 * first.consumed_w
