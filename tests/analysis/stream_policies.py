@@ -4,7 +4,14 @@ import numpy as np
 
 import simstn
 
-STATION_AP = 5  # the last base station of the paper's network
+TWO_STATIONS = {
+    "satellite.count": 0,
+    "users": {"town": 2, "remote": 0},
+    "base_stations.count": 2,
+    "base_stations.power_dbm": 70.0,
+    "time": {"warmup_slots": 0, "cache_period_slots": 2},
+}
+"""Two users, and two strong base stations. Contents have 4 Mbit/s, and the band has 10 MHz."""
 
 
 class Scripted:
@@ -18,11 +25,12 @@ class Scripted:
         return simstn.DeliveryPlan.of(view.beam_centers_deg, streams, decodes)
 
 
-def towards(problem, user, snr, ap=STATION_AP, band=0):
-    """Return the weights with which one AP gives a user this SNR."""
-    channel = problem.channel[user] * (problem.antenna_ap == ap)
+def stream(problem, snr, carries, ap=0, band=0):
+    """Return a stream with which one AP gives user 0 this SNR."""
+    channel = problem.channel[0] * (problem.antenna_ap == ap)
     noise_w = problem.noise_w if problem.bands is None else problem.bands[band].noise_w
-    return channel * np.sqrt(snr * noise_w) / np.linalg.norm(channel) ** 2
+    weights = channel * np.sqrt(snr * noise_w) / np.linalg.norm(channel) ** 2
+    return simstn.Stream(weights, carries, band)
 
 
 class Medley:
@@ -37,7 +45,7 @@ class Medley:
         rng = view.rng
         centres = view.kmeans_deg
         problem = view.problem(centres)
-        solution = simstn.solve_slot(problem.with_margin(rng.choice([0, 3])), effort=0)
+        solution = simstn.solve_slot(problem.with_margin(rng.choice([0, 4, 6])), effort=0)
         kind = rng.choice(["solved", "empty", "mixed"], p=[0.15, 0.05, 0.8])
         if kind == "solved":
             return simstn.DeliveryPlan(centres, solution.beamformers)

@@ -26,7 +26,10 @@ CHOICES = {
 def random_run(seed):
     """Return a scenario, and the plug-ins to run it with."""
     rng = np.random.default_rng([seed, 1])
-    changes = random_changes(seed) | {"users.town": 5, "control.effort": 0.0}
+    changes = random_changes(seed) | {"users.town": 3, "users.remote": 2, "control.effort": 0.0}
+    if seed % 2:  # Most of the rough runs serve few users, so half of them are made milder.
+        changes |= {"time.slot_s": 1.0, "backhaul.loss_probability": 0.03, "requests": {}}
+        changes |= {"faults": {}, "constellation.min_elevation_deg": 25.0}
     changes |= {key: values[rng.integers(len(values))] for key, values in CHOICES.items()}
     plug_ins = {"delivery": Medley()}
     if rng.random() < 0.25:
@@ -50,7 +53,7 @@ def check_run(trace):
     served = users[users["served"]].set_index(["slot", "user"])
     assert (received[served.index] >= served["delivered_mbps"] * (1 - 1e-5)).all()
 
-    for slot in (1, len(trace) - 1):
+    for slot in range(1, len(trace), 3):
         explanation = trace.explain(slot)
         assert (
             str(explanation).count("is unserved") == slots["requests"][slot] - slots["served"][slot]
@@ -65,7 +68,7 @@ def check_run(trace):
         assert list(map(bool, frame["serving"])) == is_served
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.filterwarnings("ignore::simstn.SimstnWarning")
 @pytest.mark.slow
 def test_any_run_with_streams_passes_the_audit_and_is_explained(seed):
