@@ -173,7 +173,8 @@ class AirInterface:
 
         has_plain_form = streams.layout.is_one_for_each_group
         shape = (len(problem.group_content), len(problem.antenna_ap))
-        beamformers = weights if has_plain_form else np.full(shape, complex(np.nan))
+        filler = np.nan if len(weights) else 0  # A plan without streams is recorded as silence.
+        beamformers = weights if has_plain_form else np.full(shape, complex(filler))
 
         # A group without a content has the content -1, which must not be looked up as the last one.
         has_content = problem.group_content[:, None] >= 0
