@@ -112,10 +112,10 @@ def test_a_hit_rests_on_the_own_content_but_a_common_stream_waits_for_all_its_co
 
 def test_the_tables_list_streams_parts_and_steps(scripted):
     streams = scripted.table("streams")
-    assert streams.groupby("slot").size().tolist() == [1, 3, 3, 1, 3]
+    assert streams.groupby("slot").size().tolist() == [1, 3, 3, 1, 3, 1]  # The last is silent.
     assert streams.query("slot == 2")["aps"].tolist() == [[1], [0], [0]]
     power_w = streams.groupby("slot")["power_w"].sum()
-    assert power_w.tolist() == pytest.approx(scripted.slots()["power_w"][:5].tolist())
+    assert power_w.tolist() == pytest.approx(scripted.slots()["power_w"].tolist())
 
     parts = scripted.table("parts").query("slot == 3")
     assert parts[["content", "rate_mbps"]].to_numpy().tolist() == [[OWN, 4], [OTHER, 1]]
@@ -148,7 +148,7 @@ def test_an_explanation_splits_the_cost_by_stream_and_names_the_failed_step(scri
     assert explanation.groups["cost"].sum() == pytest.approx(scripted.slots()["cost"][4])
     text = str(explanation)
     assert "Stream 1 in band 0, with content 0 at 2 Mbit/s, users 0 (unserved)" in text
-    assert "gets 2 Mbit/s of its content: it fails at stream 1, with an SINR of -17.03 dB" in text
+    assert "gets 2 Mbit/s of its content; it fails at stream 1, with an SINR of -17.03 dB" in text
     assert "for a target of -8.28 dB" in text
 
     groups = scripted.explain(2).groups

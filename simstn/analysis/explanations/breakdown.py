@@ -122,7 +122,7 @@ def node_usage(trace: TraceFile) -> Columns:
     for slot, row, on_air in reader.each_slot(["ap_sent_w"] if has_ap_powers else []):
         parts = splitter.split(on_air)
         power_w = row.get("ap_sent_w", parts.power_w.sum(axis=0))
-        sends = on_air.streams["sent"].any(axis=0, keepdims=True)
+        sends = np.atleast_2d(on_air.streams["sent"].any(axis=0))
         by_ap["power_w"][slot] = power_w
         by_ap["consumed_w"][slot] = splitter.consumed_w(power_w[None], sends)[0]
         by_ap["origin_mbps"][slot] = parts.origin_mbps.sum(axis=0)

@@ -29,7 +29,7 @@ def describe_decoding(decodes: "pd.DataFrame") -> Iterator[str]:
         line = f"User {user} decodes stream {order}, and gets {own_mbps:.4g} Mbit/s of its content"
         failed_steps = steps[~steps["decoded"]].to_dict("records")
         if failed_steps:
-            line += f": {_describe_failure(failed_steps[0])}"
+            line += f"; {_describe_failure(failed_steps[0])}"
         yield f"{line}."
 
 

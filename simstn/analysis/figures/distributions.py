@@ -46,7 +46,8 @@ def sinr_distribution(trace: Trace, ax: Axes | None = None) -> Axes:
     content_rate_mbps = trace.read("network/content_rate_mbps")
     blocks = StreamReader(trace).blocks(slots=range(warmup_slots(trace), len(trace)))
     ratios = [
-        _sinr_over_target(on_air, content_rate_mbps)[on_air.request >= 0] for _, on_air in blocks
+        _sinr_over_target(on_air, content_rate_mbps)[block["request"] >= 0]
+        for block, on_air in blocks
     ]
     margins_db = 10 * np.log10(np.maximum(np.concatenate(ratios), _LOWEST_SINR_RATIO))
 
@@ -65,7 +66,7 @@ def _sinr_over_target(on_air: OnAir, content_rate_mbps: Floats) -> Floats:
     running_mbps = on_air.step_own_mbps.cumsum() - on_air.step_own_mbps
     first_step = np.arange(len(running_mbps)) - on_air.step_number
     had_mbps = running_mbps - running_mbps[first_step]
-    whole_mbps = content_rate_mbps[on_air.request[on_air.step_user]]
+    whole_mbps = content_rate_mbps[on_air.user_content[on_air.step_user]]
     target = on_air.streams["sinr_target"][on_air.step_stream]
     is_needed = on_air.step_tried & (had_mbps < whole_mbps * (1 - TOLERANCE)) & (target > 0)
 

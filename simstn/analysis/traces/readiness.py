@@ -54,7 +54,7 @@ class Readiness:
         stream_ready_s = np.zeros(len(on_air.streams["slot"]))
         np.maximum.at(stream_ready_s, on_air.part_stream[part], ap_ready_s)
         step_ready_s = stream_ready_s[on_air.step_stream] * on_air.step_delivers
-        user_ready_s = np.zeros(on_air.request.shape)
+        user_ready_s = np.zeros(on_air.user_content.shape)
         np.maximum.at(user_ready_s, on_air.step_user, step_ready_s)
         return user_ready_s
 

@@ -47,7 +47,8 @@ class OnAir:
         decodes: The table of the users' steps.
         slots: (slots,) the numbers of the slots, in rising order.
         is_plain: (slots,) whether the slot is plain.
-        request: (slots, users) the content that each user asked for, or -1.
+        user_content: (slots, users) the content of each user's group, or -1 if it has none. That
+            is what the user asked for, if the plan knew of its request.
     """
 
     streams: Columns
@@ -55,7 +56,7 @@ class OnAir:
     decodes: Columns
     slots: Ints
     is_plain: Bools
-    request: Ints
+    user_content: Ints
 
     def of_slot(self, index: int) -> "OnAir":
         """Return only the slot `slots[index]`. The number of a stream is then also its row."""
@@ -67,7 +68,7 @@ class OnAir:
         streams, parts, decodes = tables
         one = slice(index, index + 1)
         return OnAir(
-            streams, parts, decodes, self.slots[one], self.is_plain[one], self.request[one]
+            streams, parts, decodes, self.slots[one], self.is_plain[one], self.user_content[one]
         )
 
     @cached_property
@@ -99,7 +100,7 @@ class OnAir:
     @cached_property
     def step_part(self) -> Ints:
         """(steps,) the row in `parts` of the user's own content in the step's stream, or -1."""
-        content = self.request[self.step_user]
+        content = self.user_content[self.step_user]
         # A stream and a content are packed into one key, which NumPy can look up in a sorted array.
         key_base = 1 + max(content.max(initial=0), self.parts["content"].max(initial=0))
         part_keys = self.part_stream * key_base + self.parts["content"]
@@ -128,8 +129,8 @@ class OnAir:
 
     def sum_by_user(self, step_values: Floats | Bools) -> Floats:
         """Add up a value of each step, (steps,), over the steps of each user, (slots, users)."""
-        sums = np.bincount(self._user_key(), step_values, self.request.size)
-        return sums.astype(float).reshape(self.request.shape)
+        sums = np.bincount(self._user_key(), step_values, self.user_content.size)
+        return sums.astype(float).reshape(self.user_content.shape)
 
     def carries(self, stream: int) -> dict[int, float]:
         """Return the rate of each content that a row of `streams` carries."""
@@ -143,7 +144,7 @@ class OnAir:
     def _user_key(self) -> Ints:
         """Return (steps,) a number for each step's slot and user, which never falls."""
         slot_index, user = self.step_user
-        return slot_index * self.request.shape[1] + user
+        return slot_index * self.user_content.shape[1] + user
 
 
 class StreamReader:
@@ -208,15 +209,14 @@ class StreamReader:
         is_plain = np.ones(len(slots), dtype=bool)
         if stored:
             is_plain &= ~np.isin(slots, stored["streams"]["slot"])
-        if self._has_weights:  # A plan of no streams at all has no rows, but its weights are NaN.
-            is_plain &= ~np.isnan(block["beamformer"][:, 0]).all(axis=1)
 
         plain_block = block if is_plain.all() else _selected(block, is_plain)
         tables = self._plain_rows(plain_block, slots[is_plain])
         for table, rows in stored.items():
             joined = _joined([tables[table], rows])
             tables[table] = _selected(joined, joined["slot"].argsort(kind="stable"))
-        return OnAir(**tables, slots=slots, is_plain=is_plain, request=block["request"])
+        user_content = np.where(block["user_group"] >= 0, block["request"], -1)
+        return OnAir(**tables, slots=slots, is_plain=is_plain, user_content=user_content)
 
     def _stored_rows(self, table: str, batch: range) -> Columns:
         """Read the rows that one of the three tables has for some slots."""
