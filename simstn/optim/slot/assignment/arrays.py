@@ -72,7 +72,8 @@ class Design(NamedTuple):
 
     members: Ints  # (n,)
     was_sending: Bools  # (A,) the APs that sent the content before the present move
-    is_candidate: Bools  # (A,) the APs that are tried
+    is_candidate: Bools  # (A,) the APs that may be in the cluster
+    is_switchable: Bools  # (A,) those of them that the search switches in or out
     cluster: Bools  # (A,) the cluster that is being tried
     best_cluster: Bools
     dimensions: Ints  # (d,)
@@ -156,6 +157,7 @@ def empty_workspace(resources: Resources) -> Workspace:
         members=np.zeros(members, np.int64),
         was_sending=np.zeros(aps, bool),
         is_candidate=np.zeros(aps, bool),
+        is_switchable=np.zeros(aps, bool),
         cluster=np.zeros(aps, bool),
         best_cluster=np.zeros(aps, bool),
         dimensions=np.zeros(dimensions, np.int64),

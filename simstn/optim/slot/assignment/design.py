@@ -21,6 +21,8 @@ from simstn.support.arrays import Bools
 # For each member, so many of its strongest APs are tried: of those that must fetch the content, and
 # again of those that need not.
 _CANDIDATES_PER_USER = 3
+# A stream of up to so many users gets the whole search for its cluster.
+_SMALL_STREAM_USERS = 6
 # A watt above an AP's limit counts as so many further watts.
 _EXCESS_POWER_FACTOR = 10.0
 # The multicast problem is solved to this relative accuracy, which is enough to rank moves.
@@ -55,6 +57,7 @@ def least_cost(
     if count == 0:
         return 0.0
     _list_candidates(slot, space, group, resource, count)
+    _list_switchable(slot, space, group, resource, count)
     cost = _search_clusters(slot, plan, space, group, resource, count)
     if is_kept:
         _copy(design.best_cluster, design.cluster)
@@ -90,18 +93,42 @@ def _list_candidates(slot: Slot, space: Workspace, group: int, resource: int, co
         has_fetched = design.was_sending[ap] and slot.fetch_mbps[content, ap] > 0.0
         design.is_candidate[ap] = is_usable and has_fetched
     for member in range(count):
-        free_aps = 0
-        fetching_aps = 0
-        for place in range(len(slot.ap_node)):
-            ap = slot.strongest_aps[design.members[member], place]
-            if not (slot.resource_aps[resource, ap] and slot.may_send[group, ap]):
-                continue
-            if _is_free(slot, space.totals, content, ap):
-                design.is_candidate[ap] |= free_aps < _CANDIDATES_PER_USER
-                free_aps += 1
-            else:
-                design.is_candidate[ap] |= fetching_aps < _CANDIDATES_PER_USER
-                fetching_aps += 1
+        _mark_strongest(slot, space.totals, design.members[member], resource, design.is_candidate)
+
+
+@kernel
+def _list_switchable(slot: Slot, space: Workspace, group: int, resource: int, count: int) -> None:
+    """Mark the candidates that the search may switch in or out. They are those that must fetch.
+
+    In a large stream, they are only those near the moving users, which saves most of the time.
+    """
+    design = space.design
+    for ap in range(len(slot.ap_node)):
+        design.is_switchable[ap] = count <= _SMALL_STREAM_USERS
+    for user in users_of(slot, group):
+        if space.is_moving[user]:
+            _mark_strongest(slot, space.totals, user, resource, design.is_switchable)
+    for ap in range(len(slot.ap_node)):
+        is_free = _is_free(slot, space.totals, slot.group_content[group], ap)
+        design.is_switchable[ap] &= design.is_candidate[ap] and not is_free
+
+
+@kernel
+def _mark_strongest(slot: Slot, totals: Totals, user: int, resource: int, marks: Bools) -> None:
+    """Mark a user's strongest APs on a resource: a few that are free, and a few that are not."""
+    group = slot.user_group[user]
+    free_aps = 0
+    fetching_aps = 0
+    for place in range(len(slot.ap_node)):
+        ap = slot.strongest_aps[user, place]
+        if not (slot.resource_aps[resource, ap] and slot.may_send[group, ap]):
+            continue
+        if _is_free(slot, totals, slot.group_content[group], ap):
+            marks[ap] |= free_aps < _CANDIDATES_PER_USER
+            free_aps += 1
+        else:
+            marks[ap] |= fetching_aps < _CANDIDATES_PER_USER
+            fetching_aps += 1
 
 
 @kernel
@@ -122,9 +149,10 @@ def _search_clusters(
     _copy(design.best_cluster, design.cluster)
     best_cost = _cluster_cost(slot, plan, space, group, resource, count)
 
-    for step in range(2 * ap_count):
+    first_step = 0 if count <= _SMALL_STREAM_USERS else ap_count
+    for step in range(first_step, 2 * ap_count):
         ap = step % ap_count
-        if not design.is_candidate[ap] or _is_free(slot, space.totals, content, ap):
+        if not design.is_switchable[ap]:
             continue
         for other in range(ap_count):
             is_kept = step >= ap_count or _is_free(slot, space.totals, content, other)

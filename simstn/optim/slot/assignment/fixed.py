@@ -1,112 +1,110 @@
-"""Solve a slot in which every user's resource is fixed.
+"""Pose the problem that is left when every user's resource is fixed.
 
 That is the paper's problem again, with one group for each stream. A stream may use only the APs of
-its resource, and each band gets its own copy of the antennas, so that bands do not interfere. The
-copies belong to the same AP. So they share its power, and a content that it has fetched.
+its resource, and a user is deaf to the streams of other bands. The streams of one content still
+share what an AP has fetched, and all streams share its power.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from simstn.optim.slot.assignment.arrays import NO_RESOURCE, Plan
 from simstn.optim.slot.assignment.resources import Resources
 from simstn.optim.slot.reduction import ReducedProblem
 from simstn.support.arrays import Bools, Complexes, Ints
 from simstn.world.slot import SlotProblem
 from simstn.world.streams import StreamSet, stream_set
 
+# In a large slot, a stream may use the APs that it has, and so many of each user's strongest.
+_NEAR_APS_PER_USER = 2
 
-class FixedAssignment:
-    """The problem that is left when each user has a resource.
 
-    Args:
-        resources: The slot.
-        user_resource: (users,) each user's resource, which must reach the user.
+class FixedAssignment(NamedTuple):
+    """The problem for the native solver, and how its users and groups are numbered.
 
     Attributes:
-        problem: The problem for a back end. Its groups are the streams.
-        order: (users,) the number in `resources` of each user of `problem`.
-        user_stream: (users,) the stream of each user of `resources`.
-        leaders: (streams,) one user of `resources` for each stream.
+        problem: The problem. Its groups are the streams.
+        start: (streams, dimensions) the plan's weights.
+        order: (users,) the number in the slot of each user of `problem`.
+        user_resource: (users,) the resource of each user of the slot.
+        user_stream: (users,) the stream of each user of the slot.
     """
 
-    def __init__(self, resources: Resources, user_resource: Ints) -> None:
-        self.resources = resources
-        self.user_resource = user_resource
-        slot = resources.reduced
-        stream_key = slot.user_group * len(resources.band) + user_resource
-        _, self.leaders, self.user_stream = np.unique(
-            stream_key, return_index=True, return_inverse=True
-        )
-        self.order = order = self.user_stream.argsort(kind="stable")
-
-        stream_group = slot.user_group[self.leaders]
-        stream_resource = user_resource[self.leaders]
-        self._stream_band = resources.band[stream_resource]
-        user_band = resources.band[user_resource[order]]
-        noise = resources.noise[user_band, None]
-        permitted = slot.permitted[stream_group] & resources.aps[stream_resource]
-        self._dimension, self._dimension_band = _copies(slot, permitted, self._stream_band)
-        is_in_band = user_band[:, None] == self._dimension_band
-        self.problem = replace(
-            slot,
-            channel=slot.channel[order][:, self._dimension] * is_in_band / np.sqrt(noise),
-            gain=slot.gain[order] * permitted[self.user_stream[order]] / noise,
-            target=resources.target[order, user_band],
-            user_group=self.user_stream[order],
-            group_content=slot.group_content[stream_group],
-            dimension_ap=slot.dimension_ap[self._dimension],
-            allowed=slot.allowed & (slot.content_groups[:, stream_group] @ permitted),
-            permitted=permitted,
-            basis=slot.basis[self._dimension],
-            users=slot.users[order],
-            groups=np.arange(len(self.leaders)),
-            full_group_count=len(self.leaders),
-        )
-
-    def to_streams(self, weights: Complexes, has_weights: Bools) -> Complexes:
-        """Turn the weights of each user's stream into those of `problem`, (streams, dimensions)."""
-        folded = np.zeros((len(self.leaders), weights.shape[1]), dtype=complex)
-        folded[self.user_stream[has_weights]] = weights[has_weights]
-        return folded[:, self._dimension] * (self._stream_band[:, None] == self._dimension_band)
-
-    def from_streams(self, weights: Complexes) -> Complexes:
-        """Turn weights of `problem` into those of each user's stream, on the slot's dimensions."""
-        streams, copies = (self._stream_band[:, None] == self._dimension_band).nonzero()
-        folded = np.zeros((len(weights), self.resources.reduced.channel.shape[1]), dtype=complex)
-        folded[streams, self._dimension[copies]] = weights[streams, copies]
-        return folded[self.user_stream]
+    problem: ReducedProblem
+    start: Complexes
+    order: Ints
+    user_resource: Ints
+    user_stream: Ints
 
 
-def _copies(slot: ReducedProblem, permitted: Bools, stream_band: Ints) -> tuple[Ints, Ints]:
-    """Return the dimension and the band of each copy of a dimension that some stream may use."""
-    band_streams = np.arange(stream_band.max() + 1)[:, None] == stream_band
-    is_used = (band_streams @ permitted)[:, slot.dimension_ap]
-    dimension, band = is_used.T.nonzero()
-    return dimension, band
+def fix_assignment(resources: Resources, plan: Plan) -> FixedAssignment:
+    """Return the problem with a plan's resources.
 
-
-def streams_of_users(
-    problem: SlotProblem, resources: Resources, user_resource: Ints, weights: Complexes
-) -> StreamSet:
-    """Return the streams of the full problem, given the weights of each user's stream.
-
-    A user whose weights are all zero decodes nothing.
+    A user whom the plan leaves out gets the resource on which it would need the least power alone,
+    so that admission control can still find room for it.
     """
     slot = resources.reduced
-    stream_of: dict[tuple[int, int], int] = {}
+    has_resource = plan.resource != NO_RESOURCE
+    user_resource = np.where(has_resource, plan.resource, resources.alone_w.argmin(axis=1))
+    stream_key = slot.user_group * len(resources.band) + user_resource
+    _, leaders, user_stream = np.unique(stream_key, return_index=True, return_inverse=True)
+    order = user_stream.argsort(kind="stable")
+    start = np.zeros((len(leaders), slot.channel.shape[1]), dtype=complex)
+    start[user_stream[has_resource]] = plan.weights[has_resource]
+
+    stream_group = slot.user_group[leaders]
+    permitted = slot.permitted[stream_group] & resources.aps[user_resource[leaders]]
+    if resources.is_large:
+        sends = (start != 0) @ slot.ap_dimensions.T
+        permitted &= sends | _near_aps(resources, user_resource, user_stream)
+
+    user_band = resources.band[user_resource]
+    deaf = user_band[leaders, None] != user_band[order]
+    noise = resources.noise[user_band, None]
+    problem = replace(
+        slot,
+        channel=(slot.channel / np.sqrt(noise))[order],
+        gain=(slot.gain * permitted[user_stream] / noise)[order],
+        target=resources.target[order, user_band[order]],
+        user_group=user_stream[order],
+        group_content=slot.group_content[stream_group],
+        allowed=slot.allowed & (slot.content_groups[:, stream_group] @ permitted),
+        permitted=permitted,
+        users=slot.users[order],
+        groups=np.arange(len(leaders)),
+        full_group_count=len(leaders),
+        deaf=deaf if deaf.any() else None,
+    )
+    return FixedAssignment(problem, start, order, user_resource, user_stream)
+
+
+def _near_aps(resources: Resources, user_resource: Ints, user_stream: Ints) -> Bools:
+    """Return bool (streams, APs), true for the strongest few APs of each of the stream's users."""
+    gain = resources.usable_gain * resources.aps[user_resource]
+    strongest = (-gain).argsort(axis=1, kind="stable")[:, :_NEAR_APS_PER_USER]
+    is_near = np.zeros((user_stream.max() + 1, gain.shape[1]), dtype=bool)
+    is_near[user_stream[:, None], strongest] = True
+    return is_near
+
+
+def streams_of_plan(problem: SlotProblem, resources: Resources, plan: Plan) -> StreamSet:
+    """Return a plan as streams of the full problem. A user who is left out decodes nothing."""
+    slot = resources.reduced
+    stream_of: dict[tuple[int, int], int] = {}  # by group and resource
     leaders = []
     decodes: list[list[int]] = [[] for _ in problem.user_group]
-    for user in np.flatnonzero(weights.any(axis=1)).tolist():
-        key = (slot.user_group.item(user), user_resource.item(user))
+    for user in np.flatnonzero(plan.resource != NO_RESOURCE).tolist():
+        key = (slot.user_group.item(user), plan.resource.item(user))
         if key not in stream_of:
             stream_of[key] = len(leaders)
             leaders.append(user)
         decodes[slot.users[user]].append(stream_of[key])
 
-    antenna_weights = weights[leaders] @ slot.basis
+    weights = plan.weights[leaders] @ slot.basis
     if slot.antenna_scale is not None:
-        antenna_weights *= slot.antenna_scale
+        weights *= slot.antenna_scale
     contents = slot.contents[resources.user_content[leaders]].tolist()
     carries = [{content: problem.rate_mbps.item(content)} for content in contents]
-    return stream_set(antenna_weights, carries, resources.band[user_resource[leaders]], decodes)
+    return stream_set(weights, carries, resources.band[plan.resource[leaders]], decodes)

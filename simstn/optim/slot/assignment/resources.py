@@ -12,6 +12,9 @@ from simstn.support.arrays import Bools, Floats, Ints
 from simstn.world.scoring import TOLERANCE
 from simstn.world.slot import SlotProblem
 
+# A slot with more users than this is *large*, and its streams get only a few APs to choose from.
+_LARGE_SLOT_USERS = 140
+
 
 @dataclass(frozen=True, eq=False)
 class Resources:
@@ -36,6 +39,11 @@ class Resources:
     noise: Floats
     target: Floats
     reaches: Bools
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a search over all clusters would take too long."""
+        return len(self.reduced.users) > _LARGE_SLOT_USERS
 
     @cached_property
     def user_content(self) -> Ints:

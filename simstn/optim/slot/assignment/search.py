@@ -8,64 +8,96 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simstn.optim.slot.assignment.arrays import NO_RESOURCE, Plan, empty_plan
+from simstn.optim.slot.assignment.arrays import Plan, empty_plan
 from simstn.optim.slot.assignment.price_model import PriceModel
 from simstn.optim.slot.assignment.resources import Resources
 from simstn.optim.slot.assignment.trial import Trial, full_trial, quick_trial
 
-BASE=2
-PER=16
-PASSES=2
-FULL=24
-STARTS=1
-MODE=0
+# The search may make so many trials at any effort, and so many more for each unit of effort.
+_BASE_TRIALS = 2
+_TRIALS_PER_EFFORT = 14
+# With more users than this, the trials for each unit fall in proportion, down to the second number.
+_FULL_SEARCH_USERS = 24
+_LEAST_TRIALS_PER_EFFORT = 2
+# The first plan is built in so many rounds. The first admits the users, and the others move them.
+_BUILDING_ROUNDS = 2
 
 
 class AssignmentSearch:
+    """The search for a slot in which at least one user is within reach.
+
+    Attributes:
+        best: The best trial so far. At first it serves nobody.
+    """
+
     def __init__(self, resources: Resources) -> None:
         self._resources = resources
+        self._user_count = len(resources.reduced.users)
         self._model = PriceModel(resources)
-        self._tried: set[bytes] = set()
+        self._tried: set[bytes] = set()  # the users' resources in every plan that has been tried
         self._trials_left = 0
         self.best = Trial(empty_plan(resources), served=0, cost=0.0)
 
-    def run(self, start, effort):
-        users=len(self.best.plan.resource)
-        self._trials_left = BASE + round(effort * PER * min(1,FULL/users))
+    def run(self, start: Plan | None, effort: float) -> Plan:
+        """Search with this effort, from a warm start if there is one. Return the best plan."""
+        self._trials_left = _BASE_TRIALS
         if start is not None:
             self._try(start)
-        order=self._model.hardest_first
-        if start is None or effort>0 or self.best.served<users:
-            self._try(self._model.descend(empty_plan(self._resources), np.tile(order,PASSES)))
-        if effort>0 and STARTS>1:
-            self._try(self._model.descend(empty_plan(self._resources), np.tile(order[::-1],PASSES)))
-        while self._trials_left>0 and any(self._try(p) for p in self._proposals()):
-            pass
-        if effort>0:
-            self._keep(full_trial(self._resources, self.best.plan, effort))
+        if effort > 0 or not self._serves_everyone:
+            order = np.tile(self._model.hardest_first, _BUILDING_ROUNDS)
+            self._try(self._model.descend(empty_plan(self._resources), order))
+
+        # A higher effort first does all that effort 1 does, so that it never ends worse.
+        self._improve(min(effort, 1))
+        if effort > 1:
+            self._improve(effort - 1)
         return self.best.plan
 
-    def _proposals(self) -> Iterator[Plan]:
-        plan=self.best.plan
-        order=self._model.hardest_first
-        yield self._model.descend(plan, order)
-        for move in self._model.ranked_moves(plan, self._trials_left):
-            if self._trials_left<=0: return
-            if MODE!=1: yield self._model.descend(plan, order, move)
-            if self._trials_left<=0: return
-            if MODE!=2: yield self._model.move(plan, move)
+    @property
+    def _serves_everyone(self) -> bool:
+        return self.best.served == self._user_count
+
+    def _improve(self, effort: float) -> None:
+        """Make as many trials as the effort allows, and then search the best one's clusters."""
+        user_share = min(1.0, _FULL_SEARCH_USERS / self._user_count)
+        per_effort = max(user_share * _TRIALS_PER_EFFORT, _LEAST_TRIALS_PER_EFFORT)
+        self._trials_left += round(effort * per_effort)
+        has_moved = True
+        while has_moved and self._trials_left > 0:
+            has_moved = self._move_to_neighbour()
+        if effort > 0:
+            self._keep_if_best(full_trial(self._resources, self.best.plan, effort))
+
+    def _move_to_neighbour(self) -> bool:
+        """Try the neighbours of the best plan until one is better. Say whether one was."""
+        for plan in self._neighbours(self.best.plan):
+            if self._try(plan):
+                return True
+            if self._trials_left <= 0:
+                break
+        return False
+
+    def _neighbours(self, plan: Plan) -> Iterator[Plan]:
+        """Yield the plans that are worth a trial after this one, the most promising first."""
+        model = self._model
+        yield model.descend(plan, model.hardest_first)
+        for move in model.ranked_moves(plan, most=_TRIALS_PER_EFFORT + self._trials_left):
+            # Many a move pays only if others make way, as when two streams exchange their bands.
+            yield model.descend(plan, model.hardest_first, move)
+            yield model.move(plan, move)
 
     def _try(self, plan: Plan) -> bool:
+        """Make a trial, unless these resources have been tried. Say whether it is the best."""
         key = plan.resource.tobytes()
         if key in self._tried:
             return False
         self._tried.add(key)
         self._trials_left -= 1
-        return self._keep(quick_trial(self._resources, plan, self.best.served < len(plan.resource)))
+        trial = quick_trial(self._resources, plan, chooses_users=not self._serves_everyone)
+        return self._keep_if_best(trial)
 
-    def _keep(self, trial):
-        self._tried.add(trial.plan.resource.tobytes())
-        if trial.rank < self.best.rank:
+    def _keep_if_best(self, trial: Trial) -> bool:
+        is_best = trial.rank < self.best.rank
+        if is_best:
             self.best = trial
-            return True
-        return False
+        return is_best

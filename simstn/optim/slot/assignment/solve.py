@@ -3,7 +3,7 @@
 import numpy as np
 
 from simstn.optim.slot.assignment.arrays import empty_plan
-from simstn.optim.slot.assignment.fixed import streams_of_users
+from simstn.optim.slot.assignment.fixed import streams_of_plan
 from simstn.optim.slot.assignment.resources import list_resources
 from simstn.optim.slot.assignment.search import AssignmentSearch
 from simstn.optim.slot.assignment.starts import plan_of_start
@@ -66,4 +66,4 @@ def _solve(
     if len(plan.resource):
         first_plan = plan_of_start(problem, resources, start, start_streams)
         plan = AssignmentSearch(resources).run(first_plan, effort)
-    return solution_of(problem, streams_of_users(problem, resources, plan.resource, plan.weights))
+    return solution_of(problem, streams_of_plan(problem, resources, plan))

@@ -1,15 +1,20 @@
 """Solve a plan exactly, with the native solver. That is a *trial* of the plan."""
 
+import sys
 from typing import NamedTuple
 
 import numpy as np
 
 from simstn.optim.slot.assignment.arrays import NO_RESOURCE, Plan
-from simstn.optim.slot.assignment.fixed import FixedAssignment
+from simstn.optim.slot.assignment.fixed import FixedAssignment, fix_assignment
 from simstn.optim.slot.assignment.resources import Resources
 from simstn.optim.slot.native import overload
 from simstn.optim.slot.native.schedule import search
 from simstn.optim.slot.native.solver import NativeSolver
+from simstn.optim.slot.tuning import DEFAULT_TUNING
+
+# Tiles know nothing of bands. A large slot is kept quick by the small clusters of `fixed.py`.
+_TUNING = DEFAULT_TUNING.updated(tile_max_users=sys.maxsize)
 
 
 class Trial(NamedTuple):
@@ -36,53 +41,40 @@ def quick_trial(resources: Resources, plan: Plan, chooses_users: bool) -> Trial:
 
     With `chooses_users`, admission control follows if somebody is left out.
     """
-    fixed, solver = _solver_for(resources, plan)
-    if solver.tiling:
-        search(solver, effort=0)
-        return _result(fixed, solver)
-
-    tuning = solver.tuning
-    style = tuning.quick_descent if solver.has_many_aps else tuning.full_descent
+    fixed = fix_assignment(resources, plan)
+    solver = NativeSolver(fixed.problem, fixed.start, _TUNING)
     solver.state.admitted[:] = plan.resource[fixed.order] != NO_RESOURCE
     solver.make_feasible()
     if chooses_users and not solver.serves_everyone:
         overload.choose_users(solver, is_quick=True)
         solver.restore_best()
+    style = _TUNING.quick_descent if solver.has_many_aps else _TUNING.full_descent
     solver.descend(fixed.problem.finite_rho, style)
     solver.restore_best()
-    return _result(fixed, solver)
+    return _result(resources, fixed, solver)
 
 
 def full_trial(resources: Resources, plan: Plan, effort: float) -> Trial:
     """Run the whole native search from a plan."""
-    fixed, solver = _solver_for(resources, plan)
+    fixed = fix_assignment(resources, plan)
+    solver = NativeSolver(fixed.problem, fixed.start, _TUNING)
     search(solver, effort)
-    return _result(fixed, solver)
+    return _result(resources, fixed, solver)
 
 
-def _solver_for(resources: Resources, plan: Plan) -> tuple[FixedAssignment, NativeSolver]:
-    """Return a solver that starts from a plan. Users who are left out get their best resource."""
-    has_resource = plan.resource != NO_RESOURCE
-    user_resource = np.where(has_resource, plan.resource, resources.alone_w.argmin(axis=1))
-    fixed = FixedAssignment(resources, user_resource)
-    return fixed, NativeSolver(fixed.problem, fixed.to_streams(plan.weights, has_resource))
-
-
-def _result(fixed: FixedAssignment, solver: NativeSolver) -> Trial:
+def _result(resources: Resources, fixed: FixedAssignment, solver: NativeSolver) -> Trial:
     """Read the solver's state."""
-    resources = fixed.resources
     slot = resources.reduced
     state = solver.state
-    is_served = np.zeros(len(fixed.order), dtype=bool)
-    is_served[fixed.order] = state.admitted
-    price = np.zeros(len(fixed.order))
-    price[fixed.order] = state.price
+    place = fixed.order.argsort()  # where each user of the slot is in the solver's arrays
+    is_served = state.admitted[place] > 0
+    noise = resources.noise[resources.band[fixed.user_resource]]
     ap_factor = state.limit_factor[: len(slot.ap_node)]
     node_factor = state.limit_factor[len(slot.ap_node) + slot.ap_node]
     plan = Plan(
         resource=np.where(is_served, fixed.user_resource, NO_RESOURCE),
-        weights=fixed.from_streams(state.weights) * is_served[:, None],
-        price=price * is_served / resources.noise[resources.band[fixed.user_resource]],
+        weights=state.weights[fixed.user_stream] * is_served[:, None],
+        price=state.price[place] * is_served / noise,
         power_price=np.maximum(ap_factor * node_factor, 1.0),
     )
     billed_mbps = float(np.vdot(state.cluster, slot.billed_mbps))
