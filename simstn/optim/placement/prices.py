@@ -8,15 +8,19 @@ the results over many slots. The equations are in the function's docstring.
 
 import dataclasses
 import itertools
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from simstn.optim.slot.one_band import has_one_channel, in_band
 from simstn.optim.slot.power import pair_power
 from simstn.optim.slot.reduction import ReducedProblem, circuit_power_w, reduce_problem
 from simstn.optim.slot.solve import solve_slot
 from simstn.optim.slot.switching import has_circuit_power
 from simstn.support.arrays import Bools, Complexes, Floats, Ints
+from simstn.world.group_weights import held_streams
 from simstn.world.slot import SlotProblem
 
 # Up to this many APs, all 2^APs - 1 clusters are priced. With more, only those like the one in use.
@@ -58,6 +62,15 @@ class ClusterPrices(NamedTuple):
     load_mbps: Floats
 
 
+class _Solved(NamedTuple):
+    """A slot that has been solved, and whose dual variables can price other clusters."""
+
+    problem: ReducedProblem
+    power_w: Floats  # (contents, APs)
+    admitted: Floats  # (users,) 1 for those who are served
+    price_clusters: Callable[[Bools], Floats]  # from (contents, options, APs) to watts
+
+
 def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | None:
     """Estimate the power that each content of a slot would need from other clusters.
 
@@ -75,6 +88,11 @@ def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | No
 
     If the problem has amplifier efficiencies, each AP's part of the first term is divided by its
     efficiency. A cluster also pays the circuit power of each AP that sends no other content.
+
+    With several bands, or APs that are not in sync, a cluster may send a content in several
+    streams. Its users then keep their bands and sets of APs in sync, or else each takes those that
+    are cheapest for it, whichever costs less. The prices are always those of multicast, even if
+    `start` comes from NOMA or rate splitting.
 
     With up to eight APs, every cluster is priced. With more, the options are the APs that give the
     content's users most of their signal, that set with one AP added, removed or exchanged, and each
@@ -105,62 +123,87 @@ def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | No
         [1, 0] 4.0 W
         [1, 1] 0.8 W
     """
-    from simstn.optim.slot.native.schedule import search
-    from simstn.optim.slot.native.solver import NativeSolver
-
     no_limits = np.full_like(problem.node_backhaul_mbps, np.inf)
     problem = problem.updated(node_backhaul_mbps=no_limits)
+    aps_on = None
     if has_circuit_power(problem):
         solution = solve_slot(problem, start=start, effort=0)
         start = solution.beamformers
-        reduced = _reduce_with_aps_off(problem, solution.clusters)
+        is_on = solution.clusters.any(axis=0) | (circuit_power_w(problem) == 0)
+        aps_on = np.tile(is_on, (len(problem.group_content), 1))
+    if has_one_channel(problem):
+        solved = _solve_groups(in_band(problem), start, aps_on)
     else:
-        reduced = reduce_problem(problem)
-    if not len(reduced.users):
+        solved = _solve_with_assignment(problem, start, aps_on)
+    if solved is None:
         return None
-    solver = NativeSolver(reduced, reduced.project(start))
-    power_w = pair_power(reduced, search(solver, effort=0))  # (contents, APs)
+    reduced = solved.problem
+    power_w = solved.power_w
 
     content_count, ap_count = power_w.shape
     if ap_count <= _MOST_APS_FOR_ALL_CLUSTERS:
         clusters = _all_clusters(content_count, ap_count)
     else:
         clusters = _similar_clusters(reduced, power_w)
-    watts = solver.price_clusters(clusters)
+    watts = solved.price_clusters(clusters)
     most_watts = (_INFEASIBLE_FACTOR * clusters) @ np.minimum(reduced.ap_power_w, _HUGE_POWER_W)
     watts[watts > most_watts] = np.inf
     if has_circuit_power(problem):
-        watts += _added_circuit_w(reduced, clusters, power_w > 0)
+        watts += _added_circuit_w(circuit_power_w(problem), clusters, power_w > 0)
 
     user_content = reduced.group_content[reduced.user_group]
     ap_load_mbps = (reduced.charge_mbps * (power_w > 0)).sum(axis=0)
     return ClusterPrices(
         contents=reduced.contents,
-        audience=np.bincount(user_content, weights=solver.state.admitted),
+        audience=np.bincount(user_content, weights=solved.admitted),
         watts=watts,
         node_aps=clusters.astype(np.float32) @ reduced.node_aps.T,
         load_mbps=reduced.node_aps @ ap_load_mbps,
     )
 
 
-def _reduce_with_aps_off(problem: SlotProblem, clusters: Bools) -> ReducedProblem:
-    """Reduce a slot so that the solver leaves some APs off, but can still price them.
+def _solve_groups(problem: SlotProblem, start: Complexes, aps_on: Bools | None) -> _Solved | None:
+    """Solve a slot of the paper's kind on `aps_on` (groups, APs). Any AP can then be priced."""
+    from simstn.optim.slot.native.schedule import search
+    from simstn.optim.slot.native.solver import NativeSolver
 
-    Those are the APs that have circuit power, and are in none of the `clusters` (groups, APs).
-    """
-    may_send = clusters.any(axis=0) | (circuit_power_w(problem) == 0)
-    reduced = reduce_problem(problem, np.tile(may_send, (len(problem.group_content), 1)))
-    # The search goes by `allowed`, and the pricing of clusters only by `permitted`.
-    return dataclasses.replace(reduced, permitted=np.ones_like(reduced.permitted))
+    reduced = reduce_problem(problem, aps_on)
+    if not len(reduced.users):
+        return None
+    if aps_on is not None:
+        # The search goes by `allowed`, and the pricing of clusters only by `permitted`.
+        reduced = dataclasses.replace(reduced, permitted=np.ones_like(reduced.permitted))
+    solver = NativeSolver(reduced, reduced.project(np.asarray(start)))
+    power_w = pair_power(reduced, search(solver, effort=0))
+    return _Solved(reduced, power_w, solver.state.admitted, solver.price_clusters)
 
 
-def _added_circuit_w(problem: ReducedProblem, clusters: Bools, sends: Bools) -> Floats:
+def _solve_with_assignment(
+    problem: SlotProblem, start: Complexes, aps_on: Bools | None
+) -> _Solved | None:
+    """Do the same for a slot with several bands, or with APs that are not in sync."""
+    from simstn.optim.slot import assignment
+
+    resources = assignment.list_resources(problem, aps_on)
+    reduced = resources.reduced
+    if not len(reduced.users):
+        return None
+    plan = assignment.find_plan(problem, resources, 0, np.asarray(start), held_streams(start))
+    leaders = plan.leaders(reduced.user_group)
+    stream_power_w = np.abs(plan.weights[leaders]) ** 2 @ reduced.ap_dimensions.T
+    power_w = np.zeros(reduced.allowed.shape)
+    np.add.at(power_w, resources.user_content[leaders], stream_power_w)
+    price_clusters = partial(assignment.PriceModel(resources).price_clusters, plan)
+    return _Solved(reduced, power_w, plan.has_resource.astype(float), price_clusters)
+
+
+def _added_circuit_w(circuit_w: Floats, clusters: Bools, sends: Bools) -> Floats:
     """Return (contents, options): the circuit power of each cluster's APs that send nothing else.
 
     `clusters` is (contents, options, APs), and `sends` (contents, APs) is the slot's solution.
     """
     sends_others = sends.sum(axis=0) - sends > 0
-    added_w = np.where(sends_others, 0.0, problem.ap_circuit_power_w)  # (contents, APs)
+    added_w = np.where(sends_others, 0.0, circuit_w)  # (contents, APs)
     return np.einsum("coa,ca->co", clusters, added_w)
 
 

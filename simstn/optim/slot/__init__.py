@@ -31,6 +31,8 @@ These modules switch APs off to save their circuit power, for every method but G
 - `switching.py` searches the sets of APs that are on.
 - `power_model.py` estimates the power of each set, so that the search knows which to try first.
 
+`assignment/` gives each user a band and a set of APs in sync, if the slot has several of either.
+
 Two modules use the reduced problem without `solve_slot`:
 
 - `linear.py` gives the textbook baselines, maximum-ratio transmission and zero forcing.

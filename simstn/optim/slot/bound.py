@@ -16,6 +16,9 @@ D_k is diagonal, with the share of each dimension's power that limit k counts. B
 value of any feasible (lambda, mu) is a lower bound. So the solver's answer is scaled down until it
 is feasible to machine precision, and the bound does not depend on the solver's tolerance.
 
+If not all APs are in sync, a group's matrix has one block for each set of APs that are. The PSD
+constraint then holds for each block by itself.
+
 Channels and targets span many orders of magnitude, which the solver handles badly. Two changes that
 do not alter the optimum help it. Each PSD constraint is multiplied on both sides by a whitening
 filter. And each lambda_n is multiplied by its user's gain after that filter.
@@ -27,8 +30,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simstn.optim.slot.one_band import in_band
 from simstn.optim.slot.reduction import ReducedProblem, full_power_amplitude, reduce_problem
-from simstn.support.arrays import Bools, Complexes, Floats
+from simstn.support.arrays import Bools, Complexes, Floats, Ints
 from simstn.support.errors import InputError, SolverError
 from simstn.world.slot import SlotProblem
 
@@ -50,8 +54,8 @@ class _DualProgram(NamedTuple):
 
     objective_w: Floats  # (variables,) The bound is objective_w @ x.
     unit_w: float  # a rough estimate of the least power, by which the objective is divided
-    terms: list[Floats]  # (variables, size, size) for each group. M_g is the sum of x_i terms[i].
-    filters: list[Floats]  # (size, size) each group's whitening filter
+    terms: list[Floats]  # (variables, size, size) for each block. M_g is the sum of x_i terms[i].
+    filters: list[Floats]  # (size, size) each block's whitening filter
 
 
 def power_lower_bound(
@@ -75,6 +79,10 @@ def power_lower_bound(
     The bound is exact for unicast, and usually close for multicast. It comes from a feasible point
     of the dual problem, so it holds whatever the solver's tolerance. Backhaul plays no part.
 
+    The bound is for users who decode one stream each, so NOMA and rate splitting may need less.
+    With `ap_sync`, W_g has no terms between APs that are not in sync. That bound is looser, because
+    it lets a user add up the powers of its group's streams.
+
     If the APs have circuit power or lossy amplifiers, the solver minimises `consumed_w`, and may
     raise `power_w` to do so. Compare `consumed_w` with the bound for `consumed=True`. That divides
     each AP's power by its efficiency, and adds the circuit power that no solution can avoid. It is
@@ -93,7 +101,8 @@ def power_lower_bound(
         served within the power limits. Without power limits, it may then be only very large.
 
     Raises:
-        InputError: If `clusters` or `users` has the wrong shape, or `users` is not boolean.
+        InputError: If `clusters` or `users` has the wrong shape, or `users` is not boolean. Also if
+            the problem has several `bands`.
         SolverError: If the conic solver, Clarabel, fails.
 
     Example:
@@ -114,6 +123,13 @@ def power_lower_bound(
         >>> round(simstn.power_lower_bound(lossy, consumed=True), 3)  # AP 1 must be on.
         3.6
     """
+    if problem.band_count > 1:
+        raise InputError(
+            "power_lower_bound does not handle several bands. Bound one band at a time: give it "
+            "problem.updated(bands=[problem.bands[0]]), and that band's users."
+        )
+    ap_sync = np.zeros_like(problem.ap_node) if problem.ap_sync is None else problem.ap_sync
+    problem = in_band(problem)
     may_send = _checked_clusters(problem, clusters)
     if users is not None:
         problem = _with_only(problem, users)
@@ -131,7 +147,7 @@ def power_lower_bound(
     if not gain.all():
         return math.inf
 
-    program = _build_dual(reduced, in_cluster, gain)
+    program = _build_dual(reduced, in_cluster, gain, ap_sync)
     total_limit_w = reduced.ap_power_w.sum()
     bound_w = _proven_bound(program, _solve_dual(program, total_limit_w))
     return math.inf if bound_w > total_limit_w else bound_w + _unavoidable_circuit_w(reduced)
@@ -174,13 +190,16 @@ def _with_only(problem: SlotProblem, users: ArrayLike) -> SlotProblem:
     return problem.updated(user_group=np.where(is_chosen, problem.user_group, -1))
 
 
-def _build_dual(problem: ReducedProblem, in_cluster: Bools, gain: Floats) -> _DualProgram:
+def _build_dual(
+    problem: ReducedProblem, in_cluster: Bools, gain: Floats, ap_sync: Ints
+) -> _DualProgram:
     """Set up the dual program.
 
     Args:
         problem: The slot.
         in_cluster: Bool (groups, dimensions), the dimensions that each group may use.
         gain: (users,) |h_n|^2 on the cluster of the user's own group.
+        ap_sync: (APs,) the same number for APs that are in sync.
     """
     limits_w = np.concatenate([problem.ap_power_w, problem.node_power_w])
     node_dimensions = problem.node_limit_matrix @ problem.ap_dimensions
@@ -189,14 +208,20 @@ def _build_dual(problem: ReducedProblem, in_cluster: Bools, gain: Floats) -> _Du
     limits_w = limits_w[is_finite]
     limit_dimensions = limit_dimensions[is_finite]
 
+    dimension_sync = ap_sync[problem.dimension_ap]
+    blocks = [
+        (group, dimensions & (dimension_sync == number))
+        for group, dimensions in enumerate(in_cluster)
+        for number in np.unique(dimension_sync[dimensions])
+    ]
     filters = []
     whitened_gain = np.zeros(len(gain))
-    for group, dimensions in enumerate(in_cluster):
+    for group, dimensions in blocks:
         whitening = _whitening_filter(problem, group, dimensions, gain)
         filters.append(_real_form(whitening))
         whitened_channel = problem.channel[:, dimensions] @ whitening.T
         members = problem.own[:, group]
-        whitened_gain[members] = np.linalg.norm(whitened_channel, axis=1)[members] ** 2
+        whitened_gain[members] += np.linalg.norm(whitened_channel, axis=1)[members] ** 2
 
     user_objective_w = problem.target / whitened_gain
     return _DualProgram(
@@ -204,7 +229,7 @@ def _build_dual(problem: ReducedProblem, in_cluster: Bools, gain: Floats) -> _Du
         unit_w=user_objective_w.sum(),
         terms=[
             _matrix_terms(problem, group, dimensions, whitened_gain, limit_dimensions)
-            for group, dimensions in enumerate(in_cluster)
+            for group, dimensions in blocks
         ],
         filters=filters,
     )

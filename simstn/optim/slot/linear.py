@@ -2,20 +2,24 @@
 
 It has three steps. Each user joins one AP, linear precoding gives the direction of each group's
 weights, and power control (`power.py`) scales them. If the APs have circuit power, these steps are
-repeated with some APs switched off (`switching.py`).
+repeated with some APs switched off (`switching.py`). With several bands, each stream also takes
+one (`assignment/colouring.py`).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simstn.optim.slot.one_band import has_one_channel, in_band, in_best_band
 from simstn.optim.slot.power import control_power, matched_weights
 from simstn.optim.slot.reduction import ReducedProblem, reduce_problem
 from simstn.optim.slot.switching import ApSearch, has_circuit_power
-from simstn.support.arrays import Bools, Complexes, Floats
+from simstn.support.arrays import Bools, Complexes, Floats, Ints
+from simstn.world.group_weights import group_weights
 from simstn.world.scoring import Score, score
 from simstn.world.slot import SlotProblem
 
+_NO_AP = -1
 # Rounding must not keep out a stream that exactly fills a backhaul link.
 _BACKHAUL_SLACK = 1 + 1e-9
 # This stands for an infinite power limit, since 0 x infinity would give NaN.
@@ -48,6 +52,11 @@ def linear_beamformers(problem: SlotProblem, *, zero_forcing: bool) -> Complexes
     A group's weights are a combination of its users' directions, scaled to the least power that
     meets their targets. Users are dropped, the hardest to serve first, until that is feasible.
 
+    With `ap_sync`, a group gets one stream from each set of APs in sync that its users have joined.
+    With `bands`, an AP's strength is that in its best band. The streams then choose in turn, the
+    most powerful first, and each takes the band in which it adds the least power and interference.
+    ZF avoids only the users of the same band.
+
     If the APs differ in their amplifier efficiency, the gains are also tried per watt consumed, and
     the better result is taken. If they have circuit power, APs are switched off where that lowers
     the cost, and their users join other APs. Neither is done if fewer users would be served.
@@ -57,7 +66,9 @@ def linear_beamformers(problem: SlotProblem, *, zero_forcing: bool) -> Complexes
         zero_forcing: True for zero forcing, and false for maximum ratio.
 
     Returns:
-        A complex array (groups, antennas) of weights in sqrt(W), within all limits.
+        A complex array (groups, antennas) of weights in sqrt(W), within all limits. If there are
+        several bands or sets of APs in sync, it stands for the streams, as a solution's
+        `beamformers` do.
 
     Example:
         One AP with two antennas sends to two users whose channels are alike. With MRT they
@@ -77,7 +88,7 @@ def linear_beamformers(problem: SlotProblem, *, zero_forcing: bool) -> Complexes
         2
     """
     if not has_circuit_power(problem) and not _has_unequal_efficiencies(problem):
-        return _precode(reduce_problem(problem), zero_forcing)
+        return _precode(problem, None, zero_forcing)
 
     every_ap = np.ones((len(problem.group_content), len(problem.ap_node)), dtype=bool)
     solution = _solve(problem, every_ap, zero_forcing)
@@ -87,7 +98,7 @@ def linear_beamformers(problem: SlotProblem, *, zero_forcing: bool) -> Complexes
     def make_trial(is_on: Bools) -> _Solution:
         return _solve(problem, every_ap & is_on, zero_forcing)
 
-    search = ApSearch(problem, every_ap, solution, make_trial)
+    search = ApSearch(in_best_band(problem), every_ap, solution, make_trial)
     search.improve(_SWITCHING_EFFORT)
     return search.best.beamformers
 
@@ -105,17 +116,67 @@ def _solve(problem: SlotProblem, clusters: Bools, zero_forcing: bool) -> _Soluti
         variants.append(problem.updated(ap_amplifier_efficiency=None))
     solutions = []
     for variant in variants:
-        beamformers = _precode(reduce_problem(variant, clusters), zero_forcing)
+        beamformers = _precode(variant, clusters, zero_forcing)
         solutions.append(_Solution(**vars(score(problem, beamformers)), beamformers=beamformers))
     return min(solutions, key=lambda solution: solution.rank)
 
 
-def _precode(reduced: ReducedProblem, zero_forcing: bool) -> Complexes:
-    """Take the three steps, and return the weights (groups, antennas) of the full problem."""
+def _precode(problem: SlotProblem, clusters: Bools | None, zero_forcing: bool) -> Complexes:
+    """Take the three steps, and return the weights (groups, antennas)."""
+    if not has_one_channel(problem):
+        return _precode_streams(problem, clusters, zero_forcing)
+    reduced = reduce_problem(in_band(problem), clusters)
     if not len(reduced.users):
         return reduced.expand(np.zeros((0, 0), dtype=complex))
+    sends, user_ap = _associate_users(reduced)
+    directions = _directions(reduced, sends, user_ap != _NO_AP, zero_forcing)
+    return reduced.expand(control_power(reduced, directions))
 
-    sends, has_ap = _associate_users(reduced)
+
+def _precode_streams(problem: SlotProblem, clusters: Bools | None, zero_forcing: bool) -> Complexes:
+    """Take the three steps in a slot with several bands, or with APs that are not in sync."""
+    from simstn.optim.slot.assignment import arrays, colouring, list_resources
+    from simstn.optim.slot.assignment.fixed import fix_assignment, streams_of_plan
+
+    resources = list_resources(problem, clusters)
+    plan = arrays.empty_plan(resources)
+    if len(plan.resource):
+        gain = colouring.gain_in_best_band(resources)
+        sends, user_ap = _associate_users(replace(resources.reduced, gain=gain))
+        plan.resource[:] = colouring.colour_streams(resources, user_ap)
+        fixed = fix_assignment(resources, plan)
+        directions = _directions(fixed.problem, sends, plan.has_resource[fixed.order], zero_forcing)
+        user_band = resources.band[fixed.user_resource[fixed.order]]
+        weights = _control_power_in_bands(fixed.problem, directions, user_band)
+        plan.weights[:] = weights[fixed.user_stream]
+        has_stream = plan.weights.any(axis=1)
+        plan.resource[:] = np.where(has_stream, fixed.user_resource, arrays.NO_RESOURCE)
+    return group_weights(problem, streams_of_plan(problem, resources, plan))
+
+
+def _control_power_in_bands(
+    problem: ReducedProblem, directions: Complexes, user_band: Ints
+) -> Complexes:
+    """Run `control_power` with a copy of the dimensions for each band, so that none interfere."""
+    band_count = user_band.max() + 1
+    user_in_band = user_band[:, None] == np.arange(band_count)
+    group_in_band = problem.own.T @ user_in_band
+    channel = problem.channel[:, :, None] * user_in_band[:, None]
+    copied_directions = directions[:, :, None] * group_in_band[:, None]
+    copies = replace(
+        problem,
+        channel=channel.reshape(len(channel), -1),
+        dimension_ap=problem.dimension_ap.repeat(band_count),
+        deaf=None,
+    )
+    weights = control_power(copies, copied_directions.reshape(len(directions), -1))
+    return weights.reshape(copied_directions.shape).sum(axis=2)
+
+
+def _directions(
+    reduced: ReducedProblem, sends: Bools, has_ap: Bools, zero_forcing: bool
+) -> Complexes:
+    """Return each group's direction (groups, dimensions), from the APs that send its content."""
     in_cluster = reduced.dimension_mask(sends)  # (groups, dimensions)
     in_own_cluster = in_cluster[reduced.user_group]  # (users, dimensions)
     # A user without an AP gets a gain and a channel of zero, and so no direction.
@@ -126,8 +187,7 @@ def _precode(reduced: ReducedProblem, zero_forcing: bool) -> Complexes:
         directions = _zero_forcing_directions(reduced, in_cluster, channel, gain)
     else:
         directions = channel
-    weights = matched_weights(reduced, channel, directions)
-    return reduced.expand(control_power(reduced, weights))
+    return matched_weights(reduced, channel, directions)
 
 
 def _zero_forcing_directions(
@@ -142,21 +202,22 @@ def _zero_forcing_directions(
         gain: (users,) the squared length of that channel.
     """
     alone_w = np.divide(problem.target, gain, out=np.zeros_like(gain), where=gain > 0)
-    other_users_w = (alone_w * ~problem.own.T)[..., None]  # (groups, users, 1); 0 for its own
+    is_disturbed = ~problem.own.T if problem.deaf is None else ~(problem.own.T | problem.deaf)
+    other_users_w = (alone_w * is_disturbed)[..., None]  # (groups, users, 1)
     from_cluster = problem.channel * in_cluster[:, None]  # (groups, users, dimensions)
     covariance = (from_cluster * other_users_w).swapaxes(1, 2) @ from_cluster.conj()
     inverse = np.linalg.inv(np.eye(in_cluster.shape[1]) + covariance)
     return (inverse[problem.user_group] @ channel[..., None])[..., 0]
 
 
-def _associate_users(problem: ReducedProblem) -> tuple[Bools, Bools]:
+def _associate_users(problem: ReducedProblem) -> tuple[Bools, Ints]:
     """Give each user, strongest first, its strongest AP that has the content or spare backhaul.
 
     The user gets no AP if that one could not reach its target even at full power.
 
     Returns:
-        Bool (contents, APs), true where the AP sends the content; and bool (users,), true for the
-        users who have an AP.
+        Bool (contents, APs), true where the AP sends the content; and (users,), each user's AP,
+        or -1 if it has none.
     """
     contents = problem.group_content[problem.user_group]
     gain = problem.gain * problem.allowed[contents]
@@ -172,7 +233,7 @@ def _associate_users(problem: ReducedProblem) -> tuple[Bools, Bools]:
     spare_mbps = (problem.node_backhaul_mbps * _BACKHAUL_SLACK).tolist()
 
     sends = np.zeros_like(problem.allowed)
-    has_ap = np.zeros(len(problem.users), dtype=bool)
+    user_ap = np.full(len(problem.users), _NO_AP)
     for user in strongest_users:
         content = user_content[user]
         for ap in strongest_aps[user]:
@@ -180,9 +241,9 @@ def _associate_users(problem: ReducedProblem) -> tuple[Bools, Bools]:
             if charge_mbps[content][ap] > spare_mbps[node]:
                 continue
             if can_reach[user][ap]:
-                has_ap[user] = True
+                user_ap[user] = ap
                 sends[content, ap] = True
                 spare_mbps[node] -= charge_mbps[content][ap]
                 charge_mbps[content][ap] = 0.0  # Further users share the stream.
             break
-    return sends, has_ap
+    return sends, user_ap

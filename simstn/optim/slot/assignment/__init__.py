@@ -9,8 +9,13 @@ the slot. This package is a local search around it, which the manual's page on a
 - `fixed.py` poses the problem for fixed resources, and `trial.py` solves it.
 - `price_model.py` proposes what to try. Its kernels are in `moves.py`, `design.py` and `totals.py`,
   and their arrays in `arrays.py`.
+
+Two modules serve other tools on such slots. `cluster_costs.py` prices clusters for the caches, and
+`colouring.py` chooses the bands of the linear baselines.
 """
 
-from simstn.optim.slot.assignment.solve import assign_and_solve
+from simstn.optim.slot.assignment.price_model import PriceModel
+from simstn.optim.slot.assignment.resources import list_resources
+from simstn.optim.slot.assignment.solve import assign_and_solve, find_plan
 
-__all__ = ["assign_and_solve"]
+__all__ = ["PriceModel", "assign_and_solve", "find_plan", "list_resources"]

@@ -52,6 +52,18 @@ class Plan(NamedTuple):
     price: Floats  # (N,) pi, the watts that one more unit of interference at the user would cost
     power_price: Floats  # (A,) the price of a watt at each AP, which is 1 unless a limit binds
 
+    @property
+    def has_resource(self) -> Bools:
+        """(N,) false for the users who are left out."""
+        return self.resource != NO_RESOURCE
+
+    def leaders(self, user_group: Ints) -> Ints:
+        """Return the first user of each stream, in rising order."""
+        first_user: dict[tuple[int, int], int] = {}
+        for user in np.flatnonzero(self.has_resource).tolist():
+            first_user.setdefault((user_group.item(user), self.resource.item(user)), user)
+        return np.array(list(first_user.values()), dtype=np.int64)
+
     def copy(self) -> "Plan":
         """Return a plan that shares no array with this one."""
         return Plan(*(np.array(array) for array in self))

@@ -25,6 +25,9 @@ _CANDIDATES_PER_USER = 3
 _SMALL_STREAM_USERS = 6
 # A watt above an AP's limit counts as so many further watts.
 _EXCESS_POWER_FACTOR = 10.0
+# A stream whose priced power is above so many users' worth is kept off the air. It cannot be sent,
+# and its rounding errors would stay in the totals.
+_MOST_WORTHS = 1e3
 # The multicast problem is solved to this relative accuracy, which is enough to rank moves.
 _MULTICAST_TOLERANCE = 1e-2
 # This is added to every gain. A member who hears nothing then gives a huge cost, not a division by
@@ -36,7 +39,7 @@ _LEAST_GAIN = 1e-100
 def present_cost(slot: Slot, plan: Plan, space: Workspace, group: int, resource: int) -> float:
     """Return the cost of a stream on the cluster that it has, or 0 if there is no such stream."""
     design = space.design
-    count = _list_members(slot, plan, design, group, resource)
+    count = list_members(slot, plan, design, group, resource)
     if count == 0:
         return 0.0
     _list_candidates(slot, space, group, resource, count)
@@ -53,7 +56,7 @@ def least_cost(
 ) -> float:
     """Return the cost of a stream on its best cluster. If `is_kept`, write it into the plan."""
     design = space.design
-    count = _list_members(slot, plan, design, group, resource)
+    count = list_members(slot, plan, design, group, resource)
     if count == 0:
         return 0.0
     _list_candidates(slot, space, group, resource, count)
@@ -61,13 +64,14 @@ def least_cost(
     cost = _search_clusters(slot, plan, space, group, resource, count)
     if is_kept:
         _copy(design.best_cluster, design.cluster)
-        is_solved = _cluster_cost(slot, plan, space, group, resource, count) < math.inf
-        _store(slot, plan, space, resource, count, is_solved)
+        power_w = priced_power(slot, plan, space, resource, count)
+        is_solved = power_w < _MOST_WORTHS * slot.user_worth_w
+        store_design(slot, plan, space, resource, count, is_solved)
     return cost
 
 
 @kernel
-def _list_members(slot: Slot, plan: Plan, design: Design, group: int, resource: int) -> int:
+def list_members(slot: Slot, plan: Plan, design: Design, group: int, resource: int) -> int:
     """Fill `members`, and return their number."""
     count = 0
     for user in users_of(slot, group):
@@ -183,17 +187,11 @@ def _backhaul_cost(slot: Slot, space: Workspace, content: int) -> float:
 def _cluster_cost(
     slot: Slot, plan: Plan, space: Workspace, group: int, resource: int, count: int
 ) -> float:
-    """Find the best `weights` on `cluster`, and return their cost. It is inf if there are none."""
+    """Return the priced power on `cluster`, plus its backhaul and the penalties for the limits."""
     design = space.design
-    band = slot.resource_band[resource]
-    size = _factor_covariance(slot, plan, space, band)
-    if size == 0:
+    cost = priced_power(slot, plan, space, resource, count)
+    if cost == math.inf:
         return math.inf
-    _whiten(slot, space, band, size, count)
-    cost = least_power(design.multicast, count, False, _MULTICAST_TOLERANCE)
-    if not cost < math.inf:
-        return math.inf
-    _unwhiten(design, size, count)
 
     place = 0
     for ap in range(len(slot.ap_node)):
@@ -205,6 +203,19 @@ def _cluster_cost(
                 place += 1
             cost += _EXCESS_POWER_FACTOR * max(power_w - limit_w, 0.0)
     return cost + _backhaul_cost(slot, space, slot.group_content[group])
+
+
+@kernel
+def priced_power(slot: Slot, plan: Plan, space: Workspace, resource: int, count: int) -> float:
+    """Find the best `weights` on `cluster`, and return w^H R w. It is inf if there are none."""
+    band = slot.resource_band[resource]
+    size = _factor_covariance(slot, plan, space, band)
+    if size == 0:
+        return math.inf
+    _whiten(slot, space, band, size, count)
+    power_w = least_power(space.design.multicast, count, False, _MULTICAST_TOLERANCE)
+    _unwhiten(space.design, size, count)
+    return power_w if power_w < math.inf else math.inf  # This turns NaN into inf.
 
 
 @kernel
@@ -277,7 +288,7 @@ def _unwhiten(design: Design, size: int, count: int) -> None:
 
 
 @kernel
-def _store(
+def store_design(
     slot: Slot, plan: Plan, space: Workspace, resource: int, count: int, is_solved: bool
 ) -> None:
     """Give the members the weights on `cluster`, and their new prices; or zeros if not solved."""

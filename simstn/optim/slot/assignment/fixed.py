@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstn.optim.slot.assignment.arrays import NO_RESOURCE, Plan
+from simstn.optim.slot.assignment.arrays import Plan
 from simstn.optim.slot.assignment.resources import Resources
 from simstn.optim.slot.reduction import ReducedProblem
 from simstn.support.arrays import Bools, Complexes, Ints
 from simstn.world.slot import SlotProblem
 from simstn.world.streams import StreamSet, stream_set
 
-# In a large slot, a stream may use the APs that it has, and so many of each user's strongest.
+# In a narrow problem, a stream may use the APs that it has, and so many of each user's strongest.
 _NEAR_APS_PER_USER = 2
 
 
@@ -39,14 +39,15 @@ class FixedAssignment(NamedTuple):
     user_stream: Ints
 
 
-def fix_assignment(resources: Resources, plan: Plan) -> FixedAssignment:
+def fix_assignment(resources: Resources, plan: Plan, is_narrow: bool = False) -> FixedAssignment:
     """Return the problem with a plan's resources.
 
     A user whom the plan leaves out gets the resource on which it would need the least power alone,
-    so that admission control can still find room for it.
+    so that admission control can still find room for it. With `is_narrow`, a stream may use only
+    the APs that it has in the plan, and those nearest to its users.
     """
     slot = resources.reduced
-    has_resource = plan.resource != NO_RESOURCE
+    has_resource = plan.has_resource
     user_resource = np.where(has_resource, plan.resource, resources.alone_w.argmin(axis=1))
     stream_key = slot.user_group * len(resources.band) + user_resource
     _, leaders, user_stream = np.unique(stream_key, return_index=True, return_inverse=True)
@@ -56,7 +57,7 @@ def fix_assignment(resources: Resources, plan: Plan) -> FixedAssignment:
 
     stream_group = slot.user_group[leaders]
     permitted = slot.permitted[stream_group] & resources.aps[user_resource[leaders]]
-    if resources.is_large:
+    if is_narrow:
         sends = (start != 0) @ slot.ap_dimensions.T
         permitted &= sends | _near_aps(resources, user_resource, user_stream)
 
@@ -92,15 +93,12 @@ def _near_aps(resources: Resources, user_resource: Ints, user_stream: Ints) -> B
 def streams_of_plan(problem: SlotProblem, resources: Resources, plan: Plan) -> StreamSet:
     """Return a plan as streams of the full problem. A user who is left out decodes nothing."""
     slot = resources.reduced
-    stream_of: dict[tuple[int, int], int] = {}  # by group and resource
-    leaders = []
+    leaders = plan.leaders(slot.user_group)
+    is_member = slot.user_group[:, None] == slot.user_group[leaders]
+    is_member &= plan.resource[:, None] == plan.resource[leaders]
     decodes: list[list[int]] = [[] for _ in problem.user_group]
-    for user in np.flatnonzero(plan.resource != NO_RESOURCE).tolist():
-        key = (slot.user_group.item(user), plan.resource.item(user))
-        if key not in stream_of:
-            stream_of[key] = len(leaders)
-            leaders.append(user)
-        decodes[slot.users[user]].append(stream_of[key])
+    for user, stream in np.argwhere(is_member).tolist():
+        decodes[slot.users[user]].append(stream)
 
     weights = plan.weights[leaders] @ slot.basis
     if slot.antenna_scale is not None:

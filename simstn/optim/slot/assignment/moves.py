@@ -18,7 +18,15 @@ from simstn.optim.slot.assignment.arrays import (
     Workspace,
 )
 from simstn.optim.slot.assignment.design import least_cost, present_cost
-from simstn.optim.slot.assignment.totals import OFF, ON, first_user, switch_stream, users_of
+from simstn.optim.slot.assignment.totals import (
+    OFF,
+    ON,
+    copy_group,
+    leads_stream,
+    switch_group,
+    switch_stream,
+    users_of,
+)
 from simstn.optim.slot.native.arrays import NO_USER
 from simstn.support.arrays import Ints
 
@@ -52,8 +60,8 @@ def visit_users(
     space = by_reference(space)
     for user in range(len(plan.resource)):
         space.is_locked[user] = False
-        if _leads_stream(slot, plan, user):
-            switch_stream(slot, plan, space.totals, slot.user_group[user], plan.resource[user], ON)
+    for group in range(len(slot.group_content)):
+        switch_group(slot, plan, space.totals, group, ON)
 
     if first_move.user != NO_USER:
         _select(slot, plan, space, first_move.kind, first_move.user)
@@ -64,7 +72,7 @@ def visit_users(
 
     for place in range(len(users)):
         user = users[place]
-        if makes_moves and _leads_stream(slot, plan, user):
+        if makes_moves and leads_stream(slot, plan, user):
             # A move of nobody lets the stream adapt to the moves that have been made so far.
             _select(slot, plan, space, ONE_USER, user)
             space.is_moving[user] = False
@@ -72,11 +80,6 @@ def visit_users(
         for kind in range(WHOLE_STREAM + 1):
             if _select(slot, plan, space, kind, user):
                 _try_resources(slot, plan, space, kind, user, makes_moves)
-
-
-@kernel
-def _leads_stream(slot: Slot, plan: Plan, user: int) -> bool:
-    return first_user(slot, plan, slot.user_group[user], plan.resource[user]) == user
 
 
 @kernel
@@ -115,7 +118,7 @@ def _try_resources(
     if not has_choice:
         return
 
-    _copy_group(slot, plan, space.before, group)
+    copy_group(slot, plan, space.before, group)
     saving_w = _leave(slot, plan, space, user)
     space.estimates.saving_w[kind, user] = saving_w
     best = 0
@@ -129,14 +132,14 @@ def _try_resources(
         _join(slot, plan, space, group, best, True)
     else:
         switch_stream(slot, plan, space.totals, group, source, OFF)
-        _copy_group(slot, space.before, plan, group)
+        copy_group(slot, space.before, plan, group)
         switch_stream(slot, plan, space.totals, group, source, ON)
 
 
 @kernel
 def _reaches_all(slot: Slot, space: Workspace, group: int, resource: int) -> bool:
     """Say whether a resource reaches every moving user."""
-    for user in users_of(slot, group):  # noqa: SIM110, because numba cannot compile all()
+    for user in users_of(slot, group):
         if space.is_moving[user] and not slot.reaches[user, resource]:
             return False
     return True
@@ -177,12 +180,3 @@ def _give_resource(slot: Slot, plan: Plan, space: Workspace, group: int, resourc
     for user in users_of(slot, group):
         if space.is_moving[user]:
             plan.resource[user] = resource
-
-
-@kernel
-def _copy_group(slot: Slot, source: Plan, destination: Plan, group: int) -> None:
-    for user in users_of(slot, group):
-        destination.resource[user] = source.resource[user]
-        destination.price[user] = source.price[user]
-        for dimension in range(source.weights.shape[1]):
-            destination.weights[user, dimension] = source.weights[user, dimension]

@@ -6,9 +6,10 @@ import numpy as np
 
 from simstn.optim.slot.assignment import arrays
 from simstn.optim.slot.assignment.arrays import Plan
+from simstn.optim.slot.assignment.cluster_costs import price_clusters
 from simstn.optim.slot.assignment.moves import NO_MOVE, Move, visit_users
 from simstn.optim.slot.assignment.resources import Resources
-from simstn.support.arrays import Ints
+from simstn.support.arrays import Bools, Floats, Ints
 
 # The estimate of a move leaves out how the other streams would adapt, and so is too high. The error
 # is largest for the users who cost most. So moves are ranked as if they saved this much more.
@@ -53,9 +54,19 @@ class PriceModel:
         best_first = promise[tuple(moves.T)].argsort(kind="stable")[:most]
         return [Move(*move) for move in moves[best_first].tolist()]
 
+    def price_clusters(self, plan: Plan, clusters: Bools) -> Floats:
+        """Return each content's priced power from each of its clusters (contents, options, APs)."""
+        watts = np.zeros(clusters.shape[:2])
+        self._clear_totals()
+        price_clusters(self._slot, plan.copy(), self._space, np.array(clusters, order="C"), watts)
+        return watts
+
     def _visit(self, plan: Plan, first_move: Move, users: Ints, makes_moves: bool) -> Plan:
         plan = plan.copy()
-        for total in self._space.totals:
-            total.fill(0)
+        self._clear_totals()
         visit_users(self._slot, plan, self._space, first_move, users, makes_moves)
         return plan
+
+    def _clear_totals(self) -> None:
+        for total in self._space.totals:
+            total.fill(0)

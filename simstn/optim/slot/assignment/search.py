@@ -43,7 +43,7 @@ class AssignmentSearch:
         self._trials_left = _BASE_TRIALS
         if start is not None:
             self._try(start)
-        if effort > 0 or not self._serves_everyone:
+        if not self._serves_everyone or (effort > 0 and not self._resources.is_large):
             order = np.tile(self._model.hardest_first, _BUILDING_ROUNDS)
             self._try(self._model.descend(empty_plan(self._resources), order))
 
@@ -65,7 +65,7 @@ class AssignmentSearch:
         has_moved = True
         while has_moved and self._trials_left > 0:
             has_moved = self._move_to_neighbour()
-        if effort > 0:
+        if effort > 0 and not self._resources.is_large:
             self._keep_if_best(full_trial(self._resources, self.best.plan, effort))
 
     def _move_to_neighbour(self) -> bool:

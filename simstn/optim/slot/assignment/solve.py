@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from simstn.optim.slot.assignment.arrays import empty_plan
+from simstn.optim.slot.assignment.arrays import Plan, empty_plan
 from simstn.optim.slot.assignment.fixed import streams_of_plan
-from simstn.optim.slot.assignment.resources import list_resources
+from simstn.optim.slot.assignment.resources import Resources, list_resources
 from simstn.optim.slot.assignment.search import AssignmentSearch
 from simstn.optim.slot.assignment.starts import plan_of_start
+from simstn.optim.slot.back_ends import solve_groups
 from simstn.optim.slot.one_band import in_best_band
 from simstn.optim.slot.solution import SlotSolution, solution_of
 from simstn.optim.slot.switching import ApSearch, has_circuit_power
@@ -28,7 +29,7 @@ def assign_and_solve(
     Args:
         problem: The slot.
         effort: As for `solve_slot`.
-        start: Weights (groups, antennas) to start from. They count only if there is one band.
+        start: Weights (groups, antennas) to start from.
         start_streams: Streams to start from. They take the place of `start`.
         clusters: Boolean array (groups, APs) of the APs that may send to each group, or None.
     """
@@ -62,8 +63,23 @@ def _solve(
 ) -> SlotSolution:
     """Solve a slot without regard to its circuit power."""
     resources = list_resources(problem, clusters)
-    plan = empty_plan(resources)
-    if len(plan.resource):
-        first_plan = plan_of_start(problem, resources, start, start_streams)
-        plan = AssignmentSearch(resources).run(first_plan, effort)
+    if start is None and start_streams is None and resources.is_large:
+        # The tiles of the native solver find good clusters far sooner than this search would.
+        relaxed = in_best_band(problem).updated(ap_circuit_power_w=None)
+        start = solve_groups(relaxed, "native", min(effort, 1), None, clusters).beamformers
+    plan = find_plan(problem, resources, effort, start, start_streams)
     return solution_of(problem, streams_of_plan(problem, resources, plan))
+
+
+def find_plan(
+    problem: SlotProblem,
+    resources: Resources,
+    effort: float,
+    start: Complexes | None,
+    start_streams: StreamSet | None,
+) -> Plan:
+    """Return the best plan that the search finds on some resources, with its dual variables."""
+    if not len(resources.reduced.users):
+        return empty_plan(resources)
+    first_plan = plan_of_start(problem, resources, start, start_streams)
+    return AssignmentSearch(resources).run(first_plan, effort)

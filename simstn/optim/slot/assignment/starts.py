@@ -4,6 +4,7 @@ import numpy as np
 
 from simstn.optim.slot.assignment.arrays import Plan, empty_plan
 from simstn.optim.slot.assignment.resources import Resources
+from simstn.optim.slot.native.arrays import ROUNDING
 from simstn.support.arrays import Complexes, Ints
 from simstn.world.slot import SlotProblem
 from simstn.world.streams import StreamSet
@@ -15,14 +16,15 @@ def plan_of_start(
     """Return the plan that is nearest to a warm start, or None if that tells nothing.
 
     Each user keeps the band of its stream, and takes the set of APs in sync from which it receives
-    most of that stream. Plain weights name no band, so they count only if there is just one.
+    most of that stream. Plain weights name no band, so their groups take the bands in turn.
     """
     slot = resources.reduced
     if streams is not None and len(streams.layout.decodes) == len(problem.user_group):
         weights, band = _main_streams(resources, streams)
-    elif start is not None and problem.band_count == 1:
+        is_open = resources.reaches & (band[:, None] == resources.band)
+    elif start is not None:
         weights = start[slot.groups[slot.user_group]]
-        band = np.zeros(len(slot.users), dtype=np.int64)
+        is_open = resources.reaches
     else:
         return None
 
@@ -31,12 +33,14 @@ def plan_of_start(
     weights = weights @ slot.basis.conj().T * (resources.usable_gain > 0)[:, slot.dimension_ap]
     resource_dimensions = resources.aps[:, slot.dimension_ap]
     amplitude = np.abs((slot.channel.conj() * weights) @ resource_dimensions.T)
-    amplitude *= resources.reaches & (band[:, None] == resources.band)
+    amplitude *= is_open
     has_stream = amplitude.any(axis=1)
     if not has_stream.any():
         return None
 
-    resource = amplitude.argmax(axis=1)
+    is_best = amplitude >= (1 - ROUNDING) * amplitude.max(axis=1, keepdims=True)
+    turn = slot.user_group % is_best.sum(axis=1)
+    resource = (is_best.cumsum(axis=1) > turn[:, None]).argmax(axis=1)
     plan = empty_plan(resources)
     plan.resource[has_stream] = resource[has_stream]
     plan.weights[has_stream] = (weights * resource_dimensions[resource])[has_stream]

@@ -26,12 +26,36 @@ def first_user(slot: Slot, plan: Plan, group: int, resource: int) -> int:
 
 
 @kernel
+def leads_stream(slot: Slot, plan: Plan, user: int) -> bool:
+    """Say whether a user is the first of a stream."""
+    return first_user(slot, plan, slot.user_group[user], plan.resource[user]) == user
+
+
+@kernel
+def copy_group(slot: Slot, source: Plan, destination: Plan, group: int) -> None:
+    """Copy the rows of a group's users from one plan to another."""
+    for user in users_of(slot, group):
+        destination.resource[user] = source.resource[user]
+        destination.price[user] = source.price[user]
+        for dimension in range(source.weights.shape[1]):
+            destination.weights[user, dimension] = source.weights[user, dimension]
+
+
+@kernel
 def ap_power_w(slot: Slot, plan: Plan, user: int, ap: int) -> float:
     """Return the power that an AP spends on a user's stream."""
     power_w = 0.0
     for dimension in range(slot.ap_start[ap], slot.ap_start[ap + 1]):
         power_w += squared_magnitude(plan.weights[user, dimension])
     return power_w
+
+
+@kernel
+def switch_group(slot: Slot, plan: Plan, totals: Totals, group: int, sign: int) -> None:
+    """Put all streams of a group `ON` the air, or take them `OFF`."""
+    for user in users_of(slot, group):
+        if leads_stream(slot, plan, user):
+            switch_stream(slot, plan, totals, group, plan.resource[user], sign)
 
 
 @kernel

@@ -41,11 +41,14 @@ def quick_trial(resources: Resources, plan: Plan, chooses_users: bool) -> Trial:
 
     With `chooses_users`, admission control follows if somebody is left out.
     """
-    fixed = fix_assignment(resources, plan)
+    fixed = fix_assignment(resources, plan, is_narrow=resources.is_large)
     solver = NativeSolver(fixed.problem, fixed.start, _TUNING)
-    solver.state.admitted[:] = plan.resource[fixed.order] != NO_RESOURCE
+    has_resource = plan.has_resource[fixed.order]
+    # Admission control is too slow for a large slot. There, a few more users are simply tried.
+    if not resources.is_large or (~has_resource).sum() > _TUNING.whole_readmitted_users:
+        solver.state.admitted[:] = has_resource
     solver.make_feasible()
-    if chooses_users and not solver.serves_everyone:
+    if chooses_users and not resources.is_large and not solver.serves_everyone:
         overload.choose_users(solver, is_quick=True)
         solver.restore_best()
     style = _TUNING.quick_descent if solver.has_many_aps else _TUNING.full_descent
