@@ -5,40 +5,61 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from simstn.optim.slot.native.arrays import NO_AP
 from simstn.optim.slot.reduction import full_power_amplitude
+from simstn.optim.slot.superposition.clusters import replacements
 from simstn.optim.slot.superposition.decoding import layered, repaired
 from simstn.optim.slot.superposition.plan import NO_FLOW, Plan
 from simstn.optim.slot.superposition.search import Search
-from simstn.support.arrays import Bools, Floats
+from simstn.support.arrays import Floats
 from simstn.world.scoring import TOLERANCE
 
 # A new stream is tried in this many of the places, which are pairs of a band and APs in sync.
 _MOST_PLACES = 2
+# An AP joins a cluster for a new user only if it adds this share to the user's gain.
+_LEAST_ADDED_GAIN = 0.3
+# To make room for a new user, this many moves of another stream are tried.
+_MOST_RELIEFS = 2
+# A node gets no part of a content that is smaller than this share, except for the last.
+_LEAST_PART = 0.1
 
 
-def admit_users(search: Search, may_split: bool) -> bool:
-    """Try to add each user who is left out to the best plan. Say whether any was added."""
+def admit_users(search: Search, may_split: bool, handicap: Floats | float = 1.0) -> bool:
+    """Try to add each user who is left out to the best plan. Say whether any was added.
+
+    The users who need the least power alone come first. That need is multiplied by `handicap`.
+    """
+    network = search.best.network
     served_before = search.best.served
-    for user in _left_out(search.best):
-        for candidate in _plans_with(search.best, user, may_split):
-            if not search.may_go_on or _attempt(search, candidate):
-                break
+    need = network.group_mbps[network.reduced.user_group] / network.reduced.gain.sum(axis=1)
+    for user in (need * handicap).argsort(kind="stable").tolist():
+        if search.best.user_flow[user] == NO_FLOW and search.may_go_on:
+            candidates = _plans_with(search.best, user, may_split)
+            any(_attempt(search, candidate) for candidate in candidates)
     return search.best.served > served_before
 
 
 def _attempt(search: Search, plan: Plan) -> bool:
     """Try a plan with the steps that its prices call for, and then with those of textbook NOMA."""
+    if plan.is_overloaded:
+        return any(_attempt(search, relieved) for relieved in _relieved(plan))
     if search.offer(repaired(search, plan, math.inf)):
         return True
     return search.offer(repaired(search, layered(plan), math.inf))
 
 
-def _left_out(plan: Plan) -> list[int]:
-    """Return the users who are not served. Those who need the least power alone come first."""
-    network = plan.network
-    user_mbps = network.group_mbps[network.reduced.user_group]
-    order = (user_mbps / network.reduced.gain.sum(axis=1)).argsort(kind="stable")
-    return order[plan.user_flow[order] == NO_FLOW].tolist()
+def _relieved(plan: Plan) -> Iterator[Plan]:
+    """Yield the most promising plans in which another stream has left the overloaded node."""
+    ap_room_mbps = plan.room_mbps[plan.network.reduced.ap_node]
+    found = 0
+    for move in replacements(plan):
+        if ap_room_mbps[move.leaving] < 0 and found < _MOST_RELIEFS:
+            candidate = move.applied_to(plan)
+            users = np.flatnonzero(plan.wanted[move.stream]).tolist()
+            is_in_reach = all(_reaches(candidate, move.stream, user) for user in users)
+            if is_in_reach and not candidate.is_overloaded:
+                found += 1
+                yield candidate
 
 
 def _plans_with(plan: Plan, user: int, may_split: bool) -> Iterator[Plan]:
@@ -59,13 +80,16 @@ def _joining(plan: Plan, user: int, flow: int) -> Iterator[Plan]:
     if all(_reaches(plan, stream, user) for stream in streams):
         yield plan
 
-    larger = plan
-    for stream in streams:
-        gain = plan.network.gain[user] * _has_room(larger, stream)
-        if gain.max() > plan.network.gain[user] @ plan.cluster[stream]:
-            larger = _with_sender(larger, stream, int(gain.argmax()))
-    if larger is not plan and all(_reaches(larger, stream, user) for stream in streams):
-        yield larger
+    for may_overload in (False, True):
+        larger = plan
+        for stream in streams:
+            is_usable = plan.permitted[stream] if may_overload else larger.has_room(stream)
+            gain = plan.network.gain[user] * (is_usable & ~plan.cluster[stream])
+            if gain.max() > _LEAST_ADDED_GAIN * plan.network.gain[user] @ plan.cluster[stream]:
+                larger = larger.with_sender(stream, int(gain.argmax()))
+        is_new = larger is not plan and larger.is_overloaded == may_overload
+        if is_new and all(_reaches(larger, stream, user) for stream in streams):
+            yield larger
 
 
 def _with_new_flow(plan: Plan, user: int, may_split: bool) -> Iterator[Plan]:
@@ -84,46 +108,61 @@ def _with_new_flow(plan: Plan, user: int, may_split: bool) -> Iterator[Plan]:
     )
     whole_mbps = float(network.group_mbps[group])
 
-    candidates = []
-    for band, sync in _places(plan, user):
-        if (band, sync) not in taken_places:
-            candidate = _with_part(plan, user, whole_mbps, band, sync)
-            if _reaches(candidate, -1, user):
-                candidates.append(candidate)
-    yield from candidates[:_MOST_PLACES]
+    places = [place for place in _places(plan, user) if place not in taken_places]
+    crowding = []
+    for band, sync in places[:_MOST_PLACES]:
+        candidate = _with_part(plan, user, whole_mbps, band, sync)
+        if _reaches(candidate, -1, user):
+            yield candidate
+        best_ap = int((network.gain[user] * candidate.permitted[-1]).argmax())
+        if not candidate.cluster[-1, best_ap]:
+            crowding.append(_with_part(plan, user, whole_mbps, band, sync, best_ap))
     if may_split:
         yield from _in_parts(plan, user, whole_mbps)
+    yield from (candidate for candidate in crowding if _reaches(candidate, -1, user))
 
 
 def _in_parts(plan: Plan, user: int, whole_mbps: float) -> Iterator[Plan]:
-    """Yield the plan with a user's content in two streams, if its best AP cannot send the whole."""
+    """Yield the plan with a user's content in parts, which fill the backhaul of its best APs."""
     network = plan.network
     group = network.reduced.user_group[user]
-    room_mbps = np.where(network.fetches[group], plan.room_mbps[network.reduced.ap_node], math.inf)
-    room_mbps = room_mbps * (1 - TOLERANCE)
-    is_usable = (room_mbps > TOLERANCE * whole_mbps) & network.band_aps.any(axis=0)
-    gain = network.reduced.gain[user] * is_usable
-    best_ap = int(gain.argmax())
-    if gain[best_ap] == 0 or room_mbps[best_ap] >= whole_mbps:
-        return
-    band = int(network.band_aps[:, best_ap].argmax())
-    first_mbps = float(room_mbps[best_ap])
-    plan = _with_part(plan, user, first_mbps, band, int(network.ap_sync[best_ap]))
-    for band, sync in _places(plan, user)[:_MOST_PLACES]:
-        candidate = _with_part(plan, user, whole_mbps - first_mbps, band, sync)
-        if _reaches(candidate, -1, user):
-            yield candidate
+    gain = network.reduced.gain[user] * network.band_aps.any(axis=0)
+    missing_mbps = whole_mbps
+    for ap in (-gain).argsort(kind="stable")[: np.count_nonzero(gain)].tolist():
+        mbps = missing_mbps
+        if network.fetches[group, ap]:
+            room_mbps = plan.room_mbps[network.reduced.ap_node[ap]]
+            if room_mbps < missing_mbps:
+                mbps = room_mbps * (1 - TOLERANCE)
+        if mbps == whole_mbps:
+            return
+        if mbps < min(_LEAST_PART * whole_mbps, missing_mbps):
+            continue
+        band = int(network.band_aps[:, ap].argmax())
+        plan = _with_part(plan, user, mbps, band, int(network.ap_sync[ap]), ap)
+        if not _reaches(plan, -1, user):
+            return
+        missing_mbps -= mbps
+        if missing_mbps == 0:
+            yield plan
+            return
 
 
-def _with_part(plan: Plan, user: int, mbps: float, band: int, sync: int) -> Plan:
-    """Add a stream for a user's flow. It is sent by the free APs, and by the best that has room."""
+def _with_part(plan: Plan, user: int, mbps: float, band: int, sync: int, ap: int = NO_AP) -> Plan:
+    """Add a stream for a user's flow, from the APs that need no backhaul and from `ap`.
+
+    By default, that is the user's best AP among those that have the backhaul left.
+    """
     parts_mbps = np.zeros(len(plan.flow_group))
     parts_mbps[plan.user_flow[user]] = mbps
     plan = plan.with_stream(parts_mbps, band, sync, np.zeros_like(plan.is_on), is_first=False)
     cluster = plan.cluster.copy()
     cluster[-1] = plan.permitted[-1] & (plan.charge_mbps[-1] == 0)
-    gain = plan.network.gain[user] * _has_room(plan, -1)
-    cluster[-1, gain.argmax()] |= gain.max() > 0
+    gain = plan.network.gain[user] * plan.has_room(-1)
+    if ap != NO_AP:
+        cluster[-1, ap] = True
+    elif gain.any():
+        cluster[-1, gain.argmax()] = True
     return plan.changed(cluster=cluster)
 
 
@@ -137,18 +176,6 @@ def _places(plan: Plan, user: int) -> list[tuple[int, int]]:
         for sync in np.unique(network.ap_sync[gain > 0]).tolist():
             sinr[band, sync] = gain[network.ap_sync == sync].sum() / noise
     return sorted(sinr, key=lambda place: -sinr[place])
-
-
-def _has_room(plan: Plan, stream: int) -> Bools:
-    """Return (APs,): true where the AP may send a stream, and has the backhaul left for it."""
-    room_mbps = plan.room_mbps[plan.network.reduced.ap_node]
-    return plan.permitted[stream] & (plan.charge_mbps[stream] <= room_mbps)
-
-
-def _with_sender(plan: Plan, stream: int, ap: int) -> Plan:
-    cluster = plan.cluster.copy()
-    cluster[stream, ap] = True
-    return plan.changed(cluster=cluster)
 
 
 def _reaches(plan: Plan, stream: int, user: int) -> bool:

@@ -17,9 +17,6 @@ from simstn.support.arrays import Bools
 
 # A new stream begins with this share of the rates.
 _FIRST_SHARE = 0.25
-# Its split gets this many steps to beat the best plan. If it does, it gets the second number more.
-_TRIAL_STEPS = 3
-_FINAL_STEPS = 12
 # A new stream is only tried if the interference that it could avoid costs this many least gains.
 _LEAST_PROMISE = 20
 # `add_streams` ends after this many new streams in a row have failed.
@@ -28,7 +25,7 @@ _MOST_FAILURES = 6
 
 def improve_split(search: Search) -> bool:
     """Choose the best plan's split again. Say whether that helped."""
-    return search.offer(with_best_split(search, search.best, _FINAL_STEPS))
+    return search.offer(with_best_split(search, search.best))
 
 
 def add_streams(search: Search) -> bool:
@@ -40,11 +37,12 @@ def add_streams(search: Search) -> bool:
         candidate = _next_candidate(search, tried)
         if candidate is None:
             break
+        if candidate.is_overloaded:
+            continue
         candidate = repaired(search, candidate, np.inf)
         if candidate.is_feasible:
-            candidate = with_best_split(search, candidate, _TRIAL_STEPS)
+            candidate = with_best_split(search, candidate)
         if search.offer(candidate):
-            improve_split(search)
             has_improved = True
             failures = 0
         else:

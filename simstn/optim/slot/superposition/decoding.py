@@ -55,7 +55,7 @@ def repaired(search: Search, plan: Plan, ceiling: float) -> Plan:
     """Solve a plan. While it fails or is over the ceiling, let users decode what disturbs them."""
     plan = search.solve(plan, ceiling)
     for _ in range(_REPAIR_ROUNDS):
-        if plan.cost.total < ceiling or not plan.price.any() or (plan.room_mbps < 0).any():
+        if plan.cost.total < ceiling or not plan.price.any():
             break
         if not np.isfinite(plan.target).all():
             break

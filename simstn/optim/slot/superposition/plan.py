@@ -22,7 +22,7 @@ NO_FLOW = -1
 
 
 class Cost(NamedTuple):
-    """What a solved plan costs. The total is infinite if the plan misses a target or a limit."""
+    """What a solved plan costs. It is infinite if the plan misses a target or a power limit."""
 
     total: float = math.inf
     power_w: float = math.inf  # what the amplifiers consume
@@ -78,7 +78,7 @@ class Plan:
     @property
     def is_feasible(self) -> bool:
         """Whether the plan is solved, and meets all targets and limits."""
-        return self.cost.total < math.inf
+        return self.cost.total < math.inf and not self.is_overloaded
 
     @cached_property
     def served(self) -> int:
@@ -179,7 +179,32 @@ class Plan:
         """What the backhaul adds to the cost."""
         return self.network.rho * float(np.vdot(self.fetched_mbps, self.network.billed_share))
 
-    # Adding and removing streams
+    def has_room(self, stream: int) -> Bools:
+        """Return (APs,): true where the AP may send a stream, and has the backhaul left for it."""
+        room_mbps = self.room_mbps[self.network.reduced.ap_node]
+        return self.permitted[stream] & (self.charge_mbps[stream] <= room_mbps)
+
+    @property
+    def is_overloaded(self) -> bool:
+        """Whether some node would fetch more than its limit."""
+        return bool((self.room_mbps < 0).any())
+
+    # Changes
+
+    def with_sender(self, stream: int, ap: int) -> Self:
+        """Return the plan in which an AP sends a stream too."""
+        cluster = self.cluster.copy()
+        cluster[stream, ap] = True
+        return self.changed(cluster=cluster)
+
+    def without_flows(self, flows: Ints) -> Self:
+        """Return the plan without these flows and their users."""
+        is_kept = np.ones(len(self.flow_group), dtype=bool)
+        is_kept[flows] = False
+        new_flow = np.where(is_kept, is_kept.cumsum() - 1, NO_FLOW)
+        user_flow = np.where(self.user_flow == NO_FLOW, NO_FLOW, new_flow[self.user_flow])
+        plan = self.changed(user_flow=user_flow, flow_group=self.flow_group[is_kept])
+        return plan.with_parts(self.parts_mbps[:, is_kept])
 
     def with_stream(
         self, parts_mbps: Floats, band: int, sync: int, cluster: Bools, is_first: bool
@@ -199,9 +224,10 @@ class Plan:
             "weights": np.zeros(self.weights.shape[1]),
             "price": np.zeros(len(self.user_flow)),
         }
-        return self.changed(
-            **{name: np.concatenate([getattr(self, name), [row[name]]]) for name in _STREAM_FIELDS}
-        )
+        longer: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), [row[name]]]) for name in _STREAM_FIELDS
+        }
+        return self.changed(**longer)
 
     def with_parts(self, parts_mbps: Floats) -> Self:
         """Return the plan with other parts, and without the streams that then carry nothing."""

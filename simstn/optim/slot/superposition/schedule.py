@@ -4,11 +4,13 @@ import numpy as np
 
 from simstn.optim.slot.solution import SlotSolution, solution_of
 from simstn.optim.slot.superposition.admission import admit_users
-from simstn.optim.slot.superposition.clusters import drop_aps, improve_clusters
+from simstn.optim.slot.superposition.clusters import improve_clusters, replace_aps, switch_aps
 from simstn.optim.slot.superposition.common_streams import add_streams, improve_split
 from simstn.optim.slot.superposition.conversion import plan_of, streams_of
 from simstn.optim.slot.superposition.decoding import improve_decoding, layered
 from simstn.optim.slot.superposition.network import Network
+from simstn.optim.slot.superposition.plan import Cost
+from simstn.optim.slot.superposition.exchanges import exchange_users
 from simstn.optim.slot.superposition.search import Search
 from simstn.support.arrays import Bools
 from simstn.world.scoring import details_of
@@ -20,6 +22,8 @@ _LEAST_TRIALS = 12
 _TRIALS_PER_EFFORT = 40
 # Admission comes before cost, so it gets this many times as many.
 _ADMISSION_FACTOR = 4
+_MOST_ROUNDS = 3
+_EXCHANGE_TRIALS = 0
 
 
 def superpose(
@@ -44,22 +48,34 @@ def superpose(
     if network.user_count == 0:
         return multicast_solution
     may_split = access == "rate-splitting"
-    trials = _LEAST_TRIALS + _TRIALS_PER_EFFORT * effort
 
-    multicast = plan_of(network, details_of(multicast_solution).streams, multicast_solution.served)
-    search = Search(multicast)
-    search.offer(search.solve(multicast))
+    search = _search_from(network, multicast_solution)
     if start_streams is not None:
         _try_start(search, start_streams, may_split)
-    _improve(search, trials, may_split=False)
+    _improve(search, effort, may_split=False)
     if may_split:
-        _improve(search, trials, may_split=True)
+        _improve(search, effort, may_split=True)
     if not search.best.is_feasible:
         return multicast_solution
 
-    search.polish()
     solution = solution_of(problem, streams_of(search.best))
     return solution if solution.rank < multicast_solution.rank else multicast_solution
+
+
+def _search_from(network: Network, solution: SlotSolution) -> Search:
+    """Return a search whose best plan is a multicast solution, together with its prices."""
+    plan = plan_of(network, details_of(solution).streams, solution.served)
+    if solution.prices is not None:
+        plan = plan.changed(price=plan.decodes * solution.prices[network.reduced.users])
+    search = Search(plan)
+    if plan.served:
+        # Near its limits, the solver may fail to find the same weights again. They still hold.
+        solved = search.solve(plan)
+        power_w = float(np.vdot(plan.weights, plan.weights).real)
+        cost = Cost(solution.consumed_w + plan.backhaul_cost, power_w)
+        search.best = plan.changed(cost=cost, price=solved.price)
+        search.offer(solved)
+    return search
 
 
 def _try_start(search: Search, streams: StreamSet, may_split: bool) -> None:
@@ -77,18 +93,28 @@ def _try_start(search: Search, streams: StreamSet, may_split: bool) -> None:
         search.offer(search.solve(plan))
 
 
-def _improve(search: Search, trials: float, may_split: bool) -> None:
-    """Lower the cost, admit more users, and then lower the cost again for as long as that works."""
-    while True:
+def _improve(search: Search, effort: float, may_split: bool) -> None:
+    """Lower the cost, admit more users, and lower the cost again. Then make exchanges."""
+    trials = _LEAST_TRIALS + _TRIALS_PER_EFFORT * effort
+    for _ in range(_MOST_ROUNDS):
         search.trials_left = trials
-        if search.best.is_feasible:
-            _lower_cost(search, may_split)
+        _lower_cost(search, may_split)
         search.trials_left = _ADMISSION_FACTOR * trials
         if not admit_users(search, may_split):
-            return
+            break
+    else:
+        search.trials_left = trials
+        _lower_cost(search, may_split)
+
+    if search.best.is_feasible:
+        search.trials_left = _EXCHANGE_TRIALS * effort
+        exchange_users(search, may_split, lambda: _lower_cost(search, may_split))
+        search.polish()
 
 
 def _lower_cost(search: Search, may_split: bool) -> None:
+    if not search.best.is_feasible:
+        return
     if not may_split:
         improve_decoding(search)
         search.attempt(layered(search.best))
@@ -98,6 +124,7 @@ def _lower_cost(search: Search, may_split: bool) -> None:
             has_improved |= improve_split(search)
             has_improved |= add_streams(search)
         has_improved |= improve_clusters(search)
-        has_improved |= drop_aps(search)
+        has_improved |= replace_aps(search)
+        has_improved |= switch_aps(search)
         if not has_improved:
             return

@@ -55,10 +55,10 @@ class Search:
         """Return the plan with its beamformers. It fails if its cost would be over the ceiling."""
         return self._count(steps.solve_beamformers(plan, self._tuning, ceiling))
 
-    def solve_clusters(self, plan: Plan, perturbations: int = 0) -> Plan:
+    def solve_clusters(self, plan: Plan) -> Plan:
         """Return the plan with its beamformers, on the best clusters that a descent finds."""
         self.trials_left -= 1  # The estimates of a descent are not among its sweeps.
-        return self._count(steps.solve_clusters(plan, self._tuning, perturbations))
+        return self._count(steps.solve_clusters(plan, self._tuning))
 
     def offer(self, plan: Plan) -> bool:
         """Keep a plan if it is the best. Say whether it is clearly better than the last best."""

@@ -7,7 +7,7 @@ from one stream to another wherever that lowers this model of the cost::
     the sum over the streams of  m (dx + curvature dx^2 / 2),  plus rho times the change in backhaul
 
 The curvature sets the length of the step, as in a trust-region method. It falls after a step that
-has lowered the true cost, and rises after one that has not.
+has saved more than promised, and rises after one that has saved nothing.
 """
 
 import bisect
@@ -23,9 +23,15 @@ from simstn.world.scoring import TOLERANCE
 
 # Without interference, the power is proportional to e^x - 1, whose curvature is 1.
 _FIRST_CURVATURE = 1.0
-_CURVATURE_AFTER_SUCCESS = 0.4
+# A step that saves this many times what the model promised was too short.
+_UNDERESTIMATE = 1.3
+_CURVATURE_AFTER_SUCCESS = 0.5
 _CURVATURE_AFTER_FAILURE = 4.0
 _MOST_FAILURES = 2
+# A plan is given up if this many steps like the next would not make it the best.
+_HOPED_STEPS = 8
+# The model is minimised by this many passes over all flows.
+_MODEL_PASSES = 2
 # The model is tried for these shares of the rate that could move,
 _SHARES = tuple(0.5**halvings for halvings in range(8))
 # and for the rates that would take a stream to the limit of one of this many modes of a link table.
@@ -34,21 +40,26 @@ _NEAR_MODES = 4
 _LEAST_GAIN_SHARE = 0.2
 
 
-def with_best_split(search: Search, plan: Plan, most_steps: int) -> Plan:
-    """Return a solved plan with a better split, or the same plan if none is found."""
+def with_best_split(search: Search, plan: Plan) -> Plan:
+    """Return a solved plan with a better split, or the same plan if none is found.
+
+    A plan that costs more than the search's best is given up once it seems unable to catch up.
+    """
     curvature = _FIRST_CURVATURE
     failures = 0
-    for _ in range(most_steps):
-        if failures == _MOST_FAILURES or not search.may_go_on:
-            break
+    while failures < _MOST_FAILURES and search.may_go_on:
         model = _SplitModel(plan, curvature)
-        if model.minimise() < _LEAST_GAIN_SHARE * search.least_gain_w:
+        promised_w = sum(model.minimise() for _ in range(_MODEL_PASSES))
+        behind_w = plan.cost.total - search.best.cost.total
+        if promised_w < max(_LEAST_GAIN_SHARE * search.least_gain_w, behind_w / _HOPED_STEPS):
             break
         candidate = search.solve(plan.with_parts(model.parts_mbps), plan.cost.total)
-        if candidate.cost.total < plan.cost.total:
+        saving_w = plan.cost.total - candidate.cost.total
+        if candidate.is_feasible and saving_w > 0:
             plan = candidate
-            curvature *= _CURVATURE_AFTER_SUCCESS
             failures = 0
+            if saving_w > _UNDERESTIMATE * promised_w:
+                curvature *= _CURVATURE_AFTER_SUCCESS
         else:
             curvature *= _CURVATURE_AFTER_FAILURE
             failures += 1

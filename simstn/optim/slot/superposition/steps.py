@@ -52,11 +52,11 @@ def solve_beamformers(plan: Plan, tuning: Tuning, ceiling: float = math.inf) -> 
     """Solve a plan on its clusters. Give up once its cost cannot get below the ceiling.
 
     A plan that fails still gets the weights and the prices at which the solver gave up. They show
-    which interference is in the way.
+    which interference is in the way. The backhaul limits are not checked.
     """
     plan = _on_permitted_aps(plan)
     ceiling_w = ceiling - plan.backhaul_cost
-    if ceiling_w <= 0 or (plan.room_mbps < 0).any() or not _has_targets(plan):
+    if ceiling_w <= 0 or not _has_targets(plan):
         return Outcome(plan, 0)
     numbering = _numbering(plan)
     solver = _warm_solver(plan, numbering, tuning)
@@ -64,7 +64,7 @@ def solve_beamformers(plan: Plan, tuning: Tuning, ceiling: float = math.inf) -> 
     return Outcome(_read(plan, numbering, solver, is_solved), solver.sweeps)
 
 
-def solve_clusters(plan: Plan, tuning: Tuning, perturbations: int) -> Outcome:
+def solve_clusters(plan: Plan, tuning: Tuning) -> Outcome:
     """Solve a plan, and search for better clusters. The plan may overload the backhaul."""
     plan = _on_permitted_aps(plan)
     if not _has_targets(plan):
@@ -76,7 +76,7 @@ def solve_clusters(plan: Plan, tuning: Tuning, perturbations: int) -> Outcome:
     if solver.solve_beamformers() < math.inf:
         solver.keep_if_best()
         style = tuning.quick_descent if solver.has_many_aps else tuning.short_descent
-        solver.make_pass(solver.problem.finite_rho, style, perturbations)
+        solver.make_pass(solver.problem.finite_rho, style, perturbations=0)
         solver.restore_best()
     if solver.best_served < len(numbering.step_user):
         return Outcome(plan, solver.sweeps)
