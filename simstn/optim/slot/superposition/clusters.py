@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstn.optim.slot.native.arrays import NO_AP, TINY
+from simstn.optim.slot.native.arrays import NO_AP
+from simstn.optim.slot.native.group import LEAST_GAIN
 from simstn.optim.slot.superposition.decoding import repaired
 from simstn.optim.slot.superposition.estimates import priced_power
 from simstn.optim.slot.superposition.plan import Plan
@@ -18,9 +19,6 @@ from simstn.optim.slot.superposition.search import Search
 
 # `replace_aps` ends after this many moves in a row have failed.
 _MOST_FAILURES = 6
-# A move is tried if it would pay when the stream's new power counted with this weight. The stream
-# may come to be decoded by others, which takes power but frees theirs.
-_ALONE_WEIGHT = 1.0
 
 
 class Replacement(NamedTuple):
@@ -48,7 +46,7 @@ def replace_aps(search: Search) -> bool:
     """Drop or replace APs of the best plan, with new steps as needed. Say whether that helped."""
     has_improved = False
     tried: set[Replacement] = set()
-    while True:
+    while search.may_go_on:
         plan = search.best
         saving_w = replacements(plan)
         moves = [move for move in saving_w if saving_w[move] > search.least_gain_w]
@@ -58,7 +56,8 @@ def replace_aps(search: Search) -> bool:
                 has_improved = True
                 break
         else:
-            return has_improved
+            break
+    return has_improved
 
 
 def replacements(plan: Plan) -> dict[Replacement, float]:
@@ -76,8 +75,8 @@ def replacements(plan: Plan) -> dict[Replacement, float]:
         staying = plan.cluster[stream].copy()
         staying[leaving] = False
         gain = network.gain[plan.wanted[stream]] * network.band_gain[plan.band[stream]]
-        staying_gain = gain @ staying + TINY**0.5
-        alone_w = _ALONE_WEIGHT * plan.target[stream] / staying_gain.min()
+        staying_gain = gain @ staying + LEAST_GAIN
+        alone_w = plan.target[stream] / staying_gain.min()
         freed_w = stream_w[stream] + backhaul_w[stream, leaving]
         saving_w[Replacement(stream, leaving, NO_AP)] = freed_w - alone_w
 
@@ -86,7 +85,7 @@ def replacements(plan: Plan) -> dict[Replacement, float]:
         may_join = np.flatnonzero(plan.permitted[stream] & ~plan.cluster[stream] & has_room)
         if len(may_join):
             least_gain = (staying_gain[:, None] + gain[:, may_join]).min(axis=0)
-            cost_w = _ALONE_WEIGHT * plan.target[stream] / least_gain + backhaul_w[stream, may_join]
+            cost_w = plan.target[stream] / least_gain + backhaul_w[stream, may_join]
             joining = int(may_join[cost_w.argmin()])
             saving_w[Replacement(stream, leaving, joining)] = freed_w - cost_w.min()
     return dict(sorted(saving_w.items(), key=lambda entry: -entry[1]))

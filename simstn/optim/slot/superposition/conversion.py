@@ -39,7 +39,7 @@ def plan_of(network: Network, streams: StreamSet, served: Bools) -> Plan:
         weights = weights / reduced.antenna_scale
     weights = weights @ reduced.basis.conj().T
     cluster = (weights != 0) @ reduced.ap_dimensions.T
-    sends = (cluster & parts_mbps.any(axis=1)[:, None]).any(axis=0)
+    sends = cluster[parts_mbps.sum(axis=1) > 0].sum(axis=0) > 0
     plan = Plan(
         network=network,
         user_flow=user_flow,

@@ -1,11 +1,12 @@
 """All that stays the same while the search changes the streams of a slot."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from simstn.optim.slot.one_band import band_aps
-from simstn.optim.slot.reduction import LIMIT_FACTOR, reduce_problem
+from simstn.optim.slot.reduction import LIMIT_FACTOR, full_power_amplitude, reduce_problem
 from simstn.support.arrays import Bools, Floats
 from simstn.world.link_table import SHANNON, as_table
 from simstn.world.slot import SlotProblem
@@ -94,6 +95,21 @@ class Network:
     def user_count(self) -> int:
         """The number of users who have a group, and hear some AP."""
         return len(self.reduced.users)
+
+    @cached_property
+    def is_in_reach(self) -> Bools:
+        """Boolean array (users,), true for a user whom some APs could serve if it were alone."""
+        reduced = self.reduced
+        amplitude = full_power_amplitude(reduced.gain, reduced.ap_power_w)
+        in_sync = self.ap_sync[:, None] == np.unique(self.ap_sync)
+        wholes = zip(self.group_content.tolist(), self.group_mbps.tolist(), strict=True)
+        carries = [{content: mbps} for content, mbps in wholes]
+        is_in_reach = np.zeros(self.user_count, dtype=bool)
+        for band, aps in enumerate(self.band_aps):
+            snr = ((amplitude * aps) @ in_sync).max(axis=1) ** 2 * self.band_gain[band]
+            target = np.array([self.problem.stream_target(whole, band) for whole in carries])
+            is_in_reach |= snr >= target[reduced.user_group]
+        return is_in_reach
 
     def _bits_per_mbps(self) -> Floats:
         """Return (bands, groups), by the rule of `SlotProblem.stream_target`."""

@@ -8,22 +8,26 @@ from simstn.optim.slot.superposition.clusters import improve_clusters, replace_a
 from simstn.optim.slot.superposition.common_streams import add_streams, improve_split
 from simstn.optim.slot.superposition.conversion import plan_of, streams_of
 from simstn.optim.slot.superposition.decoding import improve_decoding, layered
-from simstn.optim.slot.superposition.network import Network
-from simstn.optim.slot.superposition.plan import Cost
 from simstn.optim.slot.superposition.exchanges import exchange_users
+from simstn.optim.slot.superposition.network import Network
+from simstn.optim.slot.superposition.plan import NO_FLOW, Cost, Plan
 from simstn.optim.slot.superposition.search import Search
 from simstn.support.arrays import Bools
 from simstn.world.scoring import details_of
 from simstn.world.slot import SlotProblem
 from simstn.world.streams import StreamSet
 
-# Each stage may make the first number of trials, plus the second for each unit of effort.
-_LEAST_TRIALS = 12
-_TRIALS_PER_EFFORT = 40
-# Admission comes before cost, so it gets this many times as many.
-_ADMISSION_FACTOR = 4
+# Lowering the cost may take the first number of trials, plus the second for each unit of effort.
+_LEAST_TRIALS = 10
+_TRIALS_PER_EFFORT = 30
+# Admission comes before cost, so it gets this many times as many. The two take turns so often.
+_ADMISSION_FACTOR = 5
 _MOST_ROUNDS = 3
-_EXCHANGE_TRIALS = 0
+# Exchanges get this many trials for each unit of effort above 1. If users are left out, they get
+# the second number more for each unit. Slots of over the third number of users get fewer.
+_EXCHANGE_TRIALS = 100
+_OVERLOAD_EXCHANGE_TRIALS = 250
+_FULL_EXCHANGE_USERS = 24
 
 
 def superpose(
@@ -52,9 +56,12 @@ def superpose(
     search = _search_from(network, multicast_solution)
     if start_streams is not None:
         _try_start(search, start_streams, may_split)
-    _improve(search, effort, may_split=False)
+    trials = _LEAST_TRIALS + _TRIALS_PER_EFFORT * effort
+    _lower_cost_by_decoding(search, trials)
+    _change_users(search, trials, effort, may_split=False)
     if may_split:
-        _improve(search, effort, may_split=True)
+        _lower_cost_by_splitting(search, trials)
+        _change_users(search, trials, effort, may_split=True)
     if not search.best.is_feasible:
         return multicast_solution
 
@@ -93,38 +100,53 @@ def _try_start(search: Search, streams: StreamSet, may_split: bool) -> None:
         search.offer(search.solve(plan))
 
 
-def _improve(search: Search, effort: float, may_split: bool) -> None:
-    """Lower the cost, admit more users, and lower the cost again. Then make exchanges."""
-    trials = _LEAST_TRIALS + _TRIALS_PER_EFFORT * effort
+def _change_users(search: Search, trials: float, effort: float, may_split: bool) -> None:
+    """Admit more users, and then make exchanges. Lower the cost again after each success."""
     for _ in range(_MOST_ROUNDS):
-        search.trials_left = trials
-        _lower_cost(search, may_split)
         search.trials_left = _ADMISSION_FACTOR * trials
         if not admit_users(search, may_split):
             break
-    else:
-        search.trials_left = trials
-        _lower_cost(search, may_split)
-
+        _lower_cost(search, trials, may_split)
     if search.best.is_feasible:
-        search.trials_left = _EXCHANGE_TRIALS * effort
-        exchange_users(search, may_split, lambda: _lower_cost(search, may_split))
+        search.trials_left = _exchange_trials(search.best, effort)
+        if exchange_users(search, may_split):
+            _lower_cost(search, trials, may_split)
         search.polish()
 
 
-def _lower_cost(search: Search, may_split: bool) -> None:
+def _lower_cost(search: Search, trials: float, may_split: bool) -> None:
+    _lower_cost_by_decoding(search, trials)
+    if may_split:
+        _lower_cost_by_splitting(search, trials)
+
+
+def _exchange_trials(plan: Plan, effort: float) -> float:
+    """Return the budget of the exchanges."""
+    trials = _EXCHANGE_TRIALS * max(effort - 1, 0)
+    if (plan.network.is_in_reach & (plan.user_flow == NO_FLOW)).any():
+        trials += _OVERLOAD_EXCHANGE_TRIALS * effort
+    return trials * min(1, _FULL_EXCHANGE_USERS / plan.network.user_count) ** 2
+
+
+def _lower_cost_by_decoding(search: Search, trials: float) -> None:
+    """Change the steps and the clusters of the best plan, for as long as that pays."""
+    search.trials_left = trials
     if not search.best.is_feasible:
         return
-    if not may_split:
+    improve_decoding(search)
+    search.attempt(layered(search.best))
+    while _change_clusters(search):
         improve_decoding(search)
-        search.attempt(layered(search.best))
-    while search.may_go_on:
-        has_improved = improve_decoding(search)
-        if may_split:
-            has_improved |= improve_split(search)
-            has_improved |= add_streams(search)
-        has_improved |= improve_clusters(search)
-        has_improved |= replace_aps(search)
-        has_improved |= switch_aps(search)
-        if not has_improved:
+
+
+def _lower_cost_by_splitting(search: Search, trials: float) -> None:
+    """Change the split and add streams, and adapt the rest to them, for as long as that pays."""
+    search.trials_left = trials
+    while search.best.is_feasible and improve_split(search) | add_streams(search):
+        if not improve_decoding(search) | _change_clusters(search):
             return
+
+
+def _change_clusters(search: Search) -> bool:
+    """Try all moves that change the APs, and say whether any helped."""
+    return replace_aps(search) | switch_aps(search) | improve_clusters(search)

@@ -49,7 +49,7 @@ def with_best_split(search: Search, plan: Plan) -> Plan:
     failures = 0
     while failures < _MOST_FAILURES and search.may_go_on:
         model = _SplitModel(plan, curvature)
-        promised_w = sum(model.minimise() for _ in range(_MODEL_PASSES))
+        promised_w = model.minimise()
         behind_w = plan.cost.total - search.best.cost.total
         if promised_w < max(_LEAST_GAIN_SHARE * search.least_gain_w, behind_w / _HOPED_STEPS):
             break
@@ -84,19 +84,28 @@ class _SplitModel:
         plan = self._plan
         flow_content = plan.network.group_content[plan.flow_group]
         all_decode = ~(~plan.decodes @ plan.members.T)  # (streams, flows)
+        flows = np.flatnonzero(all_decode.sum(axis=0) > 1).tolist()
         saving_w = 0.0
-        for flow in np.flatnonzero(all_decode.sum(axis=0) > 1).tolist():
-            # Two flows of one content in one stream would turn unicast into multicast.
-            is_twin = flow_content == flow_content[flow]
-            is_twin[flow] = False
-            is_open = all_decode[:, flow] & ~self.parts_mbps[:, is_twin].any(axis=1)
-            for source, destination in permutations(np.flatnonzero(is_open).tolist(), 2):
-                if self.parts_mbps[source, flow] > 0:
-                    saving_w += self._move(flow, source, destination)
+        for _ in range(_MODEL_PASSES):
+            moved_flows = []
+            for flow in flows:
+                # Two flows of one content in one stream would turn unicast into multicast.
+                is_twin = flow_content == flow_content[flow]
+                is_twin[flow] = False
+                is_open = all_decode[:, flow] & ~self.parts_mbps[:, is_twin].any(axis=1)
+                pairs = permutations(np.flatnonzero(is_open).tolist(), 2)
+                flow_saving_w = sum(self._move(flow, *pair) for pair in pairs)
+                if flow_saving_w > 0:
+                    moved_flows.append(flow)
+                    saving_w += flow_saving_w
+            flows = moved_flows
         return saving_w
 
     def _move(self, flow: int, source: int, destination: int) -> float:
         """Move the best amount of a flow's rate to another stream. Return the saving, in W."""
+        held_mbps = self.parts_mbps.item(source, flow)
+        if held_mbps == 0:
+            return 0.0
         plan = self._plan
         network = plan.network
         group = plan.flow_group[flow]
@@ -105,8 +114,8 @@ class _SplitModel:
         more_fetches = network.reduced.node_aps @ (more_senders * network.fetches[group])
         fetches_more = more_fetches > 0
         fits_mbps = self._room_mbps[fetches_more] / more_fetches[fetches_more]
-        most_mbps = float(fits_mbps.min(initial=self.parts_mbps[source, flow]))
-        if most_mbps < min(TOLERANCE * network.group_mbps[group], self.parts_mbps[source, flow]):
+        most_mbps = float(fits_mbps.min(initial=held_mbps))
+        if most_mbps < min(TOLERANCE * network.group_mbps[group], held_mbps):
             return 0.0
 
         source_bits = self._bits_per_mbps.item(source, flow)
@@ -121,15 +130,15 @@ class _SplitModel:
         amounts_mbps = [0.0, *(share * most_mbps for share in _SHARES)]
         amounts_mbps += [bits / source_bits for bits in self._to_lower_modes(source)]
         amounts_mbps += [bits / destination_bits for bits in self._to_higher_modes(destination)]
-        mbps = min((amount for amount in amounts_mbps if amount <= most_mbps), key=cost_w)
-        saving_w = cost_w(0.0) - cost_w(mbps)
+        costs_w = {amount: cost_w(amount) for amount in amounts_mbps if amount <= most_mbps}
+        mbps = min(costs_w, key=costs_w.__getitem__)
 
         self.parts_mbps[source, flow] -= mbps
         self.parts_mbps[destination, flow] += mbps
         self._bits[source] -= mbps * source_bits
         self._bits[destination] += mbps * destination_bits
         self._room_mbps -= mbps * more_fetches
-        return saving_w
+        return costs_w[0.0] - costs_w[mbps]
 
     def _stream_w(self, stream: int, bits: float) -> float:
         """Return the change in power if a stream carried so many bit/s/Hz."""
