@@ -22,6 +22,6 @@ def method(request):
     return _licensed(request)
 
 
-@pytest.fixture(params=["native", "cvxpy", "gurobi"])
+@pytest.fixture(params=["native", pytest.param("cvxpy", marks=pytest.mark.slow), "gurobi"])
 def any_method(request):
     return _licensed(request)
