@@ -31,6 +31,10 @@ def two_towns():
     return problem.updated(channel=problem.channel * np.where(same_town, 1, 0.03))
 
 
+def out_of_sync():
+    return random_slot(0, users=4, groups=2, aps=3, antennas=1, ap_sync=[0, 1, 1], rho=0.05)
+
+
 def solutions():
     """Solve small slots, each of which needs another part of the solver."""
     problems = {
@@ -46,6 +50,7 @@ def solutions():
         "many APs": random_slot(0, users=4, groups=2, aps=9, antennas=1, rho=0.05),
     }
     found = {name: simstn.solve_slot(problem) for name, problem in problems.items()}
+    found["assignment"] = simstn.solve_slot(out_of_sync(), effort=0.25)
     found["quick descent"] = simstn.solve_slot(problems["many APs"].updated(rho=1.0), effort=0)
     # Tiles of the real size, with over a hundred users, would take too long interpreted.
     small_tiles = DEFAULT_TUNING._replace(tile_max_users=2, tile_min_aps=2)
@@ -62,6 +67,9 @@ def results():
         found[f"{name}: power"] = [solution.power_w]
         found[f"{name}: served"] = solution.served.tolist()
         found[f"{name}: clusters"] = solution.clusters.ravel().tolist()
+
+    prices = simstn.cluster_prices(out_of_sync(), np.zeros((2, 3)))
+    found["prices with an assignment"] = prices.watts.ravel().tolist()
 
     # Only a run steers the beams and prices the caches.
     changes = {

@@ -136,6 +136,7 @@ def _precode(problem: SlotProblem, clusters: Bools | None, zero_forcing: bool) -
 def _precode_streams(problem: SlotProblem, clusters: Bools | None, zero_forcing: bool) -> Complexes:
     """Take the three steps in a slot with several bands, or with APs that are not in sync."""
     from simstn.optim.slot.assignment import arrays, colouring, list_resources
+    from simstn.optim.slot.assignment.antenna_copies import AntennaCopies
     from simstn.optim.slot.assignment.fixed import fix_assignment, streams_of_plan
 
     resources = list_resources(problem, clusters)
@@ -146,31 +147,12 @@ def _precode_streams(problem: SlotProblem, clusters: Bools | None, zero_forcing:
         plan.resource[:] = colouring.colour_streams(resources, user_ap)
         fixed = fix_assignment(resources, plan)
         directions = _directions(fixed.problem, sends, plan.has_resource[fixed.order], zero_forcing)
-        user_band = resources.band[fixed.user_resource[fixed.order]]
-        weights = _control_power_in_bands(fixed.problem, directions, user_band)
+        copies = AntennaCopies(fixed.problem, fixed.user_band)
+        weights = copies.gather(control_power(copies.problem, copies.spread(directions)))
         plan.weights[:] = weights[fixed.user_stream]
         has_stream = plan.weights.any(axis=1)
         plan.resource[:] = np.where(has_stream, fixed.user_resource, arrays.NO_RESOURCE)
     return group_weights(problem, streams_of_plan(problem, resources, plan))
-
-
-def _control_power_in_bands(
-    problem: ReducedProblem, directions: Complexes, user_band: Ints
-) -> Complexes:
-    """Run `control_power` with a copy of the dimensions for each band, so that none interfere."""
-    band_count = user_band.max() + 1
-    user_in_band = user_band[:, None] == np.arange(band_count)
-    group_in_band = problem.own.T @ user_in_band
-    channel = problem.channel[:, :, None] * user_in_band[:, None]
-    copied_directions = directions[:, :, None] * group_in_band[:, None]
-    copies = replace(
-        problem,
-        channel=channel.reshape(len(channel), -1),
-        dimension_ap=problem.dimension_ap.repeat(band_count),
-        deaf=None,
-    )
-    weights = control_power(copies, copied_directions.reshape(len(directions), -1))
-    return weights.reshape(copied_directions.shape).sum(axis=2)
 
 
 def _directions(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from simstn.support.arrays import Bools, Floats
+from simstn.world.bands import Band
 from simstn.world.slot import SlotProblem
 
 # This stands for the SINR target of a rate that no mode carries. No user is within reach of it.
@@ -62,6 +63,18 @@ def in_band(problem: SlotProblem, band: int = 0) -> SlotProblem:
         sinr_target=band_targets(problem)[:, band],
         ap_power_w=np.where(band_aps(problem)[band], problem.ap_power_w, 0.0),
     )
+
+
+def in_pooled_band(problem: SlotProblem) -> SlotProblem:
+    """Return the problem with all APs in sync, in one band as wide as all its bands together."""
+    if problem.bands is None:
+        return in_band(problem)
+    pooled = Band(
+        bandwidth_mhz=sum(band.bandwidth_mhz for band in problem.bands),
+        noise_w=sum(band.noise_w for band in problem.bands),
+        aps=np.flatnonzero(band_aps(problem).any(axis=0)),
+    )
+    return in_band(problem.updated(bands=[pooled]))
 
 
 def in_best_band(problem: SlotProblem) -> SlotProblem:

@@ -6,7 +6,8 @@ the slot. This package is a local search around it, which the manual's page on a
 
 - `solve.py` is the way in, and `search.py` is the search. Begin reading there.
 - `resources.py` lists the resources, and `starts.py` reads the caller's warm start.
-- `fixed.py` poses the problem for fixed resources, and `trial.py` solves it.
+- `fixed.py` poses the problem for fixed resources, and `trial.py` solves it. `antenna_copies.py`
+  gives that problem another form.
 - `price_model.py` proposes what to try. Its kernels are in `moves.py`, `design.py` and `totals.py`,
   and their arrays in `arrays.py`.
 

@@ -28,6 +28,7 @@ class FixedAssignment(NamedTuple):
         problem: The problem. Its groups are the streams.
         start: (streams, dimensions) the plan's weights.
         order: (users,) the number in the slot of each user of `problem`.
+        user_band: (users,) the band of each user of `problem`.
         user_resource: (users,) the resource of each user of the slot.
         user_stream: (users,) the stream of each user of the slot.
     """
@@ -35,6 +36,7 @@ class FixedAssignment(NamedTuple):
     problem: ReducedProblem
     start: Complexes
     order: Ints
+    user_band: Ints
     user_resource: Ints
     user_stream: Ints
 
@@ -78,7 +80,7 @@ def fix_assignment(resources: Resources, plan: Plan, is_narrow: bool = False) ->
         full_group_count=len(leaders),
         deaf=deaf if deaf.any() else None,
     )
-    return FixedAssignment(problem, start, order, user_resource, user_stream)
+    return FixedAssignment(problem, start, order, user_band[order], user_resource, user_stream)
 
 
 def _near_aps(resources: Resources, user_resource: Ints, user_stream: Ints) -> Bools:

@@ -18,7 +18,7 @@ _BASE_TRIALS = 2
 _TRIALS_PER_EFFORT = 14
 # With more users than this, the trials for each unit fall in proportion, down to the second number.
 _FULL_SEARCH_USERS = 24
-_LEAST_TRIALS_PER_EFFORT = 2
+_LEAST_TRIALS_PER_EFFORT = 4
 # The first plan is built in so many rounds. The first admits the users, and the others move them.
 _BUILDING_ROUNDS = 2
 

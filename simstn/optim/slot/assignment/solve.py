@@ -8,7 +8,7 @@ from simstn.optim.slot.assignment.resources import Resources, list_resources
 from simstn.optim.slot.assignment.search import AssignmentSearch
 from simstn.optim.slot.assignment.starts import plan_of_start
 from simstn.optim.slot.back_ends import solve_groups
-from simstn.optim.slot.one_band import in_best_band
+from simstn.optim.slot.one_band import in_best_band, in_pooled_band
 from simstn.optim.slot.solution import SlotSolution, solution_of
 from simstn.optim.slot.switching import ApSearch, has_circuit_power
 from simstn.support.arrays import Bools, Complexes
@@ -65,7 +65,7 @@ def _solve(
     resources = list_resources(problem, clusters)
     if start is None and start_streams is None and resources.is_large:
         # The tiles of the native solver find good clusters far sooner than this search would.
-        relaxed = in_best_band(problem).updated(ap_circuit_power_w=None)
+        relaxed = in_pooled_band(problem).updated(ap_circuit_power_w=None)
         start = solve_groups(relaxed, "native", min(effort, 1), None, clusters).beamformers
     plan = find_plan(problem, resources, effort, start, start_streams)
     return solution_of(problem, streams_of_plan(problem, resources, plan))
