@@ -22,7 +22,7 @@ from benchmarks.heuristics import last_slot
 FIRST_SEED = 26_000  # The solver was not developed on the seeds from here.
 EFFORTS = (0, 1)
 SOLVED_AGAIN = 12  # So many of the best assignments are solved again at effort 1.
-CITY_USERS = (120, 400)
+CITY_USERS = (120, 240)
 DAY_S = 86_400
 
 Form = Callable[[simstn.SlotProblem], simstn.SlotProblem]

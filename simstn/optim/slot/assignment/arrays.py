@@ -22,7 +22,7 @@ WHOLE_STREAM = 1
 
 
 class Slot(NamedTuple):
-    """What the kernels need to know of `Resources`. It never changes."""
+    """What the kernels need to know of `Resources`."""
 
     channel: Complexes  # (N, D) h
     noise: Floats  # (B,)
@@ -42,12 +42,14 @@ class Slot(NamedTuple):
     fetch_cost_w: Floats  # (C, A) what that backhaul adds to the cost
     limit_mbps: Floats  # (K,)
     user_worth_w: float  # more than it can cost to serve a user within the limits
+    admission_w: float  # the most that a move may cost which admits users
 
 
 class Plan(NamedTuple):
     """Each user's resource, with the weights and the prices that go with it."""
 
     resource: Ints  # (N,) or NO_RESOURCE
+    wish: Ints  # (N,) for a user who is left out, the resource on which there may be room
     weights: Complexes  # (N, D) those of the user's stream
     price: Floats  # (N,) pi, the watts that one more unit of interference at the user would cost
     power_price: Floats  # (A,) the price of a watt at each AP, which is 1 unless a limit binds
@@ -117,6 +119,7 @@ def slot_arrays(resources: Resources) -> Slot:
     """Return the arrays of a slot."""
     reduced = resources.reduced
     fetch_cost_w = reduced.finite_rho * reduced.billed_mbps
+    user_worth_w = reduced.power_ceiling_w + float(fetch_cost_w.max(axis=0).sum())
     return Slot(
         channel=np.array(reduced.channel, order="C"),
         noise=resources.noise,
@@ -135,7 +138,8 @@ def slot_arrays(resources: Resources) -> Slot:
         fetch_mbps=np.ascontiguousarray(reduced.charge_mbps),
         fetch_cost_w=np.ascontiguousarray(fetch_cost_w),
         limit_mbps=reduced.node_backhaul_mbps * LIMIT_FACTOR,
-        user_worth_w=reduced.power_ceiling_w + float(fetch_cost_w.max(axis=0).sum()),
+        user_worth_w=user_worth_w,
+        admission_w=user_worth_w,
     )
 
 
@@ -144,6 +148,7 @@ def empty_plan(resources: Resources) -> Plan:
     users, dimensions = resources.reduced.channel.shape
     return Plan(
         resource=np.full(users, NO_RESOURCE),
+        wish=resources.alone_w.argmin(axis=1) if users else np.zeros(0, np.int64),
         weights=np.zeros((users, dimensions), complex),
         price=np.zeros(users),
         power_price=np.ones(len(resources.reduced.ap_node)),

@@ -89,12 +89,12 @@ def _is_free(slot: Slot, totals: Totals, content: int, ap: int) -> bool:
 
 @kernel
 def _list_candidates(slot: Slot, space: Workspace, group: int, resource: int, count: int) -> None:
-    """Mark the APs that have fetched the content so far, and those that some member hears well."""
+    """Mark the APs that the present move has taken off the air, and those near some member."""
     design = space.design
     content = slot.group_content[group]
     for ap in range(len(slot.ap_node)):
         is_usable = slot.resource_aps[resource, ap] and slot.may_send[group, ap]
-        has_fetched = design.was_sending[ap] and slot.fetch_mbps[content, ap] > 0.0
+        has_fetched = design.was_sending[ap] and not _is_free(slot, space.totals, content, ap)
         design.is_candidate[ap] = is_usable and has_fetched
     for member in range(count):
         _mark_strongest(slot, space.totals, design.members[member], resource, design.is_candidate)

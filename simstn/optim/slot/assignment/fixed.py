@@ -44,13 +44,13 @@ class FixedAssignment(NamedTuple):
 def fix_assignment(resources: Resources, plan: Plan, is_narrow: bool = False) -> FixedAssignment:
     """Return the problem with a plan's resources.
 
-    A user whom the plan leaves out gets the resource on which it would need the least power alone,
-    so that admission control can still find room for it. With `is_narrow`, a stream may use only
-    the APs that it has in the plan, and those nearest to its users.
+    A user whom the plan leaves out gets its `wish`, so that admission control can still find room
+    for it. With `is_narrow`, a stream may use only the APs that it has in the plan, and those
+    nearest to its users.
     """
     slot = resources.reduced
     has_resource = plan.has_resource
-    user_resource = np.where(has_resource, plan.resource, resources.alone_w.argmin(axis=1))
+    user_resource = np.where(has_resource, plan.resource, plan.wish)
     stream_key = slot.user_group * len(resources.band) + user_resource
     _, leaders, user_stream = np.unique(stream_key, return_index=True, return_inverse=True)
     order = user_stream.argsort(kind="stable")

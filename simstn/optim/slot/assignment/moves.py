@@ -128,6 +128,8 @@ def _try_resources(
         if costs_w[resource] < costs_w[best]:
             best = resource
 
+    if source == NO_RESOURCE and kind == ONE_USER and costs_w[best] < math.inf:
+        plan.wish[user] = best
     if makes_moves and costs_w[best] < _WORTHWHILE_SHARE * saving_w:
         _join(slot, plan, space, group, best, True)
     else:
@@ -151,7 +153,7 @@ def _leave(slot: Slot, plan: Plan, space: Workspace, user: int) -> float:
     group = slot.user_group[user]
     resource = plan.resource[user]
     if resource == NO_RESOURCE:
-        return slot.user_worth_w
+        return slot.admission_w
     switch_stream(slot, plan, space.totals, group, resource, OFF)
     before_w = present_cost(slot, plan, space, group, resource)
     _give_resource(slot, plan, space, group, NO_RESOURCE)

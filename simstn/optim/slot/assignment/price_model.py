@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simstn.optim.slot.assignment import arrays
-from simstn.optim.slot.assignment.arrays import Plan
+from simstn.optim.slot.assignment.arrays import Plan, Slot
 from simstn.optim.slot.assignment.cluster_costs import price_clusters
 from simstn.optim.slot.assignment.moves import NO_MOVE, Move, visit_users
 from simstn.optim.slot.assignment.resources import Resources
@@ -35,17 +35,22 @@ class PriceModel:
 
         That admits the users who are left out, wherever there seems to be room for them.
         """
-        return self._visit(plan, first_move, order, makes_moves=True)
+        return self._visit(self._slot, plan, first_move, order, makes_moves=True)
+
+    def admit_cheaply(self, plan: Plan, most_w: float) -> Plan:
+        """Descend, but admit users only by moves that cost less than `most_w`."""
+        slot = self._slot._replace(admission_w=min(most_w, self._slot.user_worth_w))
+        return self._visit(slot, plan, NO_MOVE, self.hardest_first, makes_moves=True)
 
     def move(self, plan: Plan, move: Move) -> Plan:
         """Return the plan after one move."""
-        return self._visit(plan, move, self.hardest_first[:0], makes_moves=False)
+        return self._visit(self._slot, plan, move, self.hardest_first[:0], makes_moves=False)
 
     def ranked_moves(self, plan: Plan, most: int) -> list[Move]:
         """Return up to `most` moves from a plan, with the most promising first."""
         estimates = self._space.estimates
         estimates.cost_w.fill(math.inf)
-        self._visit(plan, NO_MOVE, self.hardest_first, makes_moves=False)
+        self._visit(self._slot, plan, NO_MOVE, self.hardest_first, makes_moves=False)
         saving_w = estimates.saving_w[..., None]
         with np.errstate(invalid="ignore"):  # Both parts of an estimate may be infinite.
             changes = np.abs(estimates.cost_w - saving_w) > _SAME_COST_SHARE * saving_w
@@ -61,10 +66,12 @@ class PriceModel:
         price_clusters(self._slot, plan.copy(), self._space, np.array(clusters, order="C"), watts)
         return watts
 
-    def _visit(self, plan: Plan, first_move: Move, users: Ints, makes_moves: bool) -> Plan:
+    def _visit(
+        self, slot: Slot, plan: Plan, first_move: Move, users: Ints, makes_moves: bool
+    ) -> Plan:
         plan = plan.copy()
         self._clear_totals()
-        visit_users(self._slot, plan, self._space, first_move, users, makes_moves)
+        visit_users(slot, plan, self._space, first_move, users, makes_moves)
         return plan
 
     def _clear_totals(self) -> None:

@@ -21,6 +21,9 @@ _FULL_SEARCH_USERS = 24
 _LEAST_TRIALS_PER_EFFORT = 4
 # The first plan is built in so many rounds. The first admits the users, and the others move them.
 _BUILDING_ROUNDS = 2
+# In an overloaded slot, the first neighbour admits only the users who cost at most this many times
+# the mean. To admit all at once would drive up the prices until they tell nothing.
+_CHEAP_ADMISSION_FACTOR = 10
 
 
 class AssignmentSearch:
@@ -80,6 +83,9 @@ class AssignmentSearch:
     def _neighbours(self, plan: Plan) -> Iterator[Plan]:
         """Yield the plans that are worth a trial after this one, the most promising first."""
         model = self._model
+        if not self._serves_everyone and self.best.served:
+            most_w = _CHEAP_ADMISSION_FACTOR * self.best.cost / self.best.served
+            yield model.admit_cheaply(plan, most_w)
         yield model.descend(plan, model.hardest_first)
         for move in model.ranked_moves(plan, most=_TRIALS_PER_EFFORT + self._trials_left):
             # Many a move pays only if others make way, as when two streams exchange their bands.

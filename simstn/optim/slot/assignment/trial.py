@@ -111,6 +111,7 @@ def _result(
     node_factor = state.limit_factor[len(slot.ap_node) + slot.ap_node]
     plan = Plan(
         resource=np.where(is_served, fixed.user_resource, NO_RESOURCE),
+        wish=fixed.user_resource,
         weights=weights[fixed.user_stream] * is_served[:, None],
         price=state.price[place] * is_served / noise,
         power_price=np.maximum(ap_factor * node_factor, 1.0),
