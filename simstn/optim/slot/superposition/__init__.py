@@ -9,9 +9,9 @@ The manual's page on superposition explains the method, with the same words. Sta
 - `steps`: the beamformers of a plan. The native solver sees each decoding step as a user.
 - `estimates`: what it would save if a user decoded one stream more, or one fewer.
 - `search`: the best plan so far, and the budget of trials.
-- `decoding`: the moves that change who decodes what, and in which order.
+- `decoding` and `order`: the moves that change who decodes what, and in which order.
 - `clusters`: the moves that change which APs send.
-- `admission`: the moves that serve one more user.
+- `admission` and `exchanges`: the moves that serve one more user, or other users.
 - `split` and `common_streams`: the moves of rate splitting.
 - `schedule`: the order in which the moves are tried.
 """

@@ -18,6 +18,8 @@ from simstn.world.scoring import TOLERANCE
 _MOST_PLACES = 2
 # An AP joins a cluster for a new user only if it adds this share to the user's gain.
 _LEAST_ADDED_GAIN = 0.3
+# The order of textbook NOMA is only tried for up to this many streams.
+_MOST_LAYERED_STREAMS = 16
 # To make room for a new user, this many moves of another stream are tried.
 _MOST_RELIEFS = 2
 # A node gets no part of a content that is smaller than this share, except for the last.
@@ -41,11 +43,15 @@ def admit_users(search: Search, may_split: bool, handicap: Floats | float = 1.0)
 
 def _attempt(search: Search, plan: Plan) -> bool:
     """Try a plan with the steps that its prices call for, and then with those of textbook NOMA."""
+    if not search.may_go_on:
+        return False
     if plan.is_overloaded:
         return any(_attempt(search, relieved) for relieved in _relieved(plan))
     if search.offer(repaired(search, plan, math.inf)):
         return True
-    return search.offer(repaired(search, layered(plan), math.inf))
+    return len(plan.band) <= _MOST_LAYERED_STREAMS and search.offer(
+        repaired(search, layered(plan), math.inf)
+    )
 
 
 def _relieved(plan: Plan) -> Iterator[Plan]:

@@ -92,7 +92,7 @@ def replacements(plan: Plan) -> dict[Replacement, float]:
 
 
 def switch_aps(search: Search) -> bool:
-    """Try to switch each AP with circuit power off, or on. Say whether that helped."""
+    """Try to switch each AP with circuit power off. Say whether that helped."""
     has_improved = False
     circuit_w = search.best.network.reduced.ap_circuit_power_w
     sent_w = (np.abs(search.best.weights) ** 2).sum(axis=0)

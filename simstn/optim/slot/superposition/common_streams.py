@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstn.optim.slot.superposition.decoding import repaired
-from simstn.optim.slot.superposition.estimates import estimate_decoding, step_noise
+from simstn.optim.slot.superposition.estimates import burden
 from simstn.optim.slot.superposition.plan import Plan
 from simstn.optim.slot.superposition.search import Search
 from simstn.optim.slot.superposition.split import with_best_split
@@ -84,14 +84,12 @@ def _attempt(search: Search, plan: Plan) -> bool:
 
 def _promises(plan: Plan) -> dict[_NewStream, float]:
     """Return each new stream that could be tried, with a rough figure for the watts at stake."""
-    # What each stream pays for each user of other streams, whether by avoiding or by reaching it.
-    reaching_w = plan.price * step_noise(plan) * (plan.decodes & ~plan.wanted)
-    burden_w = estimate_decoding(plan).relief_w + reaching_w
+    burden_w = burden(plan)
     promise_w = dict(_common_promises(plan, burden_w @ plan.wanted.T))
 
     network = plan.network
-    for stream, stream_reaching_w in enumerate(reaching_w.sum(axis=1).tolist()):
-        promise_w[_NewStream(_Kind.PRIVATE, (stream,))] = stream_reaching_w
+    for stream, reaching_w in enumerate((burden_w * plan.decodes).sum(axis=1).tolist()):
+        promise_w[_NewStream(_Kind.PRIVATE, (stream,))] = reaching_w
         gain = (network.gain[plan.wanted[stream]] @ _unbilled_aps(plan, stream)).min()
         if gain > 0:
             backhaul_w = network.rho * plan.billed_mbps[stream] @ plan.cluster[stream]

@@ -69,7 +69,8 @@ def _parts_for(
     for stream in reversed(order):
         mbps = layout.carries[stream].get(content, 0.0)
         if mbps > 0:
-            parts.append((stream, mbps))
+            is_too_much = mbps > missing_mbps + TOLERANCE * whole_mbps
+            parts.append((stream, missing_mbps if is_too_much else mbps))
             missing_mbps -= mbps
         if missing_mbps <= TOLERANCE * whole_mbps:
             return tuple(parts)

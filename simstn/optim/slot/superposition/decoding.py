@@ -53,25 +53,25 @@ def _change_steps(search: Search) -> bool:
 
 def repaired(search: Search, plan: Plan, ceiling: float) -> Plan:
     """Solve a plan. While it fails or is over the ceiling, let users decode what disturbs them."""
-    plan = search.solve(plan, ceiling)
+    tried = search.solve(plan, ceiling)
     for _ in range(_REPAIR_ROUNDS):
-        if plan.cost.total < ceiling or not plan.price.any():
+        has_prices = tried.price.any() and np.isfinite(tried.target).all()
+        if tried.cost.total < ceiling or not has_prices or not search.may_go_on:
             break
-        if not np.isfinite(plan.target).all():
-            break
-        saving_w = estimate_decoding(plan).decoding_w
+        saving_w = estimate_decoding(tried).decoding_w
         # In a failed plan, both orders of two streams seem to save as much. The stronger user of
         # the two should be the one who decodes both.
         is_useful = saving_w > max(_REPAIR_SAVING_SHARE * saving_w.max(), 0)
-        candidate = toggled(plan, _steps_by(strength(plan), is_useful))
-        if np.array_equal(candidate.decodes, plan.decodes):
+        # A failed solve drives the weights far off, so the next one has the first warm start again.
+        plan = toggled(plan, _steps_by(_strength(tried), is_useful))
+        if np.array_equal(plan.decodes, tried.decodes):
             break
-        plan = search.solve(restarted(candidate), ceiling)
-    return plan
+        tried = search.solve(plan, ceiling)
+    return tried
 
 
 def restarted(plan: Plan) -> Plan:
-    """Return the plan without its warm start, which a failed solve may have driven far off."""
+    """Return the plan without its warm start, which would mislead after a change of the order."""
     return plan.changed(
         weights=np.zeros_like(plan.weights),
         price=np.zeros_like(plan.price),
@@ -101,7 +101,7 @@ def layered(plan: Plan) -> Plan:
     return restarted(plan.changed(turn=turn).with_decodes(hears_well & shares_band))
 
 
-def strength(plan: Plan) -> Floats:
+def _strength(plan: Plan) -> Floats:
     """Return (streams, users): what a user receives, over what the stream's weakest user does."""
     weakest = np.where(plan.wanted, plan.received, math.inf).min(axis=1, keepdims=True)
     return plan.received / (weakest + ROUNDING)

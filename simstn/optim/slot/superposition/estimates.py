@@ -21,6 +21,8 @@ from simstn.support.arrays import Floats
 _OWN_PRICE_FACTOR = 100.0
 # pi q is below 1. Prices that have not converged could take it there, and divide by zero.
 _MOST_PRODUCT = 0.999
+# To save time in a large cluster, the sensitivity counts only so many of its strongest dimensions.
+_MOST_DIMENSIONS = 16
 
 
 class Estimates(NamedTuple):
@@ -36,7 +38,8 @@ def step_noise(plan: Plan) -> Floats:
 
     A user would add a stream at its turn, but before the user's own last stream.
     """
-    return 1 + np.einsum("jkn,kn->jn", _heard(plan), plan.received)
+    undecoded = plan.same_band @ (plan.received * ~plan.decodes)
+    return 1 + undecoded + _sum_over_later_steps(plan, plan.received)
 
 
 def priced_power(plan: Plan) -> Floats:
@@ -48,10 +51,11 @@ def estimate_decoding(plan: Plan) -> Estimates:
     """Return what each change to one user's decoding would save."""
     received = plan.received
     price = plan.price * plan.decodes
-    heard = _heard(plan)
-    noise = 1 + np.einsum("jkn,kn->jn", heard, received)
-    suffering_price = np.einsum("jkn,jn->kn", heard, price)
-    later_price = np.einsum("jkn,kn->jn", heard, price)
+    noise = step_noise(plan)
+    later_price = _sum_over_later_steps(plan, price)
+    # A stream disturbs all steps of a user who does not decode it, and otherwise the earlier ones.
+    follows = plan.same_band & (plan.turn[:, None] > plan.turn)
+    suffering_price = np.where(plan.decodes, follows @ price, plan.same_band @ price)
     sensitivity = _sensitivity(plan, suffering_price + _OWN_PRICE_FACTOR * price)
     step_w = price * noise
 
@@ -82,11 +86,20 @@ def estimate_decoding(plan: Plan) -> Estimates:
     )
 
 
-def _heard(plan: Plan) -> Floats:
-    """Return (streams j, streams k, users): 1 where k interferes while the user decodes j."""
-    turn = np.minimum(plan.turn[:, None], plan.last_turn)
-    is_removed = plan.decodes & (plan.turn[:, None] < turn[:, None, :])
-    return (plan.same_band[:, :, None] & ~is_removed).astype(float)
+def burden(plan: Plan) -> Floats:
+    """Return (streams, users): the watts that a stream pays to avoid or to reach another's user."""
+    reaching_w = plan.price * step_noise(plan) * (plan.decodes & ~plan.wanted)
+    return estimate_decoding(plan).relief_w + reaching_w
+
+
+def _sum_over_later_steps(plan: Plan, values: Floats) -> Floats:
+    """Sum `values` (streams, users) over the steps that would follow each stream in its band."""
+    precedes = plan.same_band & (plan.turn[:, None] < plan.turn)
+    is_last = plan.turn[:, None] == plan.last_turn
+    is_late = plan.turn[:, None] > plan.last_turn
+    return np.where(
+        is_late, plan.same_band @ (values * is_last), precedes @ (values * plan.decodes)
+    )
 
 
 def _sensitivity(plan: Plan, price: Floats) -> Floats:
@@ -98,8 +111,9 @@ def _sensitivity(plan: Plan, price: Floats) -> Floats:
 
     # To solve all streams at once, each gets as many dimensions as the largest cluster has.
     in_cluster = plan.cluster[:, reduced.dimension_ap]
-    size = in_cluster.sum(axis=1).max()
-    dimensions = (~in_cluster).argsort(axis=1, kind="stable")[:, :size]
+    size = min(in_cluster.sum(axis=1).max(), _MOST_DIMENSIONS)
+    importance = np.where(in_cluster, np.abs(plan.weights), -1)
+    dimensions = (-importance).argsort(axis=1, kind="stable")[:, :size]
     scale = np.take_along_axis(in_cluster / ap_price[reduced.dimension_ap], dimensions, axis=1)
     scale *= network.band_gain[plan.band, None]
     channel = reduced.channel.T[dimensions] * np.sqrt(scale)[:, :, None]  # (streams, size, users)

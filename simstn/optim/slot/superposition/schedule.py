@@ -10,6 +10,7 @@ from simstn.optim.slot.superposition.conversion import plan_of, streams_of
 from simstn.optim.slot.superposition.decoding import improve_decoding, layered
 from simstn.optim.slot.superposition.exchanges import exchange_users
 from simstn.optim.slot.superposition.network import Network
+from simstn.optim.slot.superposition.order import reorder_streams
 from simstn.optim.slot.superposition.plan import NO_FLOW, Cost, Plan
 from simstn.optim.slot.superposition.search import Search
 from simstn.support.arrays import Bools
@@ -24,10 +25,11 @@ _TRIALS_PER_EFFORT = 30
 _ADMISSION_FACTOR = 5
 _MOST_ROUNDS = 3
 # Exchanges get this many trials for each unit of effort above 1. If users are left out, they get
-# the second number more for each unit. Slots of over the third number of users get fewer.
+# the second number more for each unit.
 _EXCHANGE_TRIALS = 100
 _OVERLOAD_EXCHANGE_TRIALS = 250
-_FULL_EXCHANGE_USERS = 24
+# Slots of over this many users get fewer trials for each unit of effort.
+_FULL_BUDGET_USERS = 30
 
 
 def superpose(
@@ -56,7 +58,7 @@ def superpose(
     search = _search_from(network, multicast_solution)
     if start_streams is not None:
         _try_start(search, start_streams, may_split)
-    trials = _LEAST_TRIALS + _TRIALS_PER_EFFORT * effort
+    trials = _LEAST_TRIALS + _TRIALS_PER_EFFORT * effort * _share_for_size(network)
     _lower_cost_by_decoding(search, trials)
     _change_users(search, trials, effort, may_split=False)
     if may_split:
@@ -102,10 +104,12 @@ def _try_start(search: Search, streams: StreamSet, may_split: bool) -> None:
 
 def _change_users(search: Search, trials: float, effort: float, may_split: bool) -> None:
     """Admit more users, and then make exchanges. Lower the cost again after each success."""
+    admission_trials = _ADMISSION_FACTOR * trials
     for _ in range(_MOST_ROUNDS):
-        search.trials_left = _ADMISSION_FACTOR * trials
+        search.trials_left = admission_trials
         if not admit_users(search, may_split):
             break
+        admission_trials = search.trials_left
         _lower_cost(search, trials, may_split)
     if search.best.is_feasible:
         search.trials_left = _exchange_trials(search.best, effort)
@@ -125,7 +129,12 @@ def _exchange_trials(plan: Plan, effort: float) -> float:
     trials = _EXCHANGE_TRIALS * max(effort - 1, 0)
     if (plan.network.is_in_reach & (plan.user_flow == NO_FLOW)).any():
         trials += _OVERLOAD_EXCHANGE_TRIALS * effort
-    return trials * min(1, _FULL_EXCHANGE_USERS / plan.network.user_count) ** 2
+    return trials * _share_for_size(plan.network) ** 3
+
+
+def _share_for_size(network: Network) -> float:
+    """Return the share of the budgets that a slot gets. In a large one, each trial takes longer."""
+    return min(1, _FULL_BUDGET_USERS / network.user_count)
 
 
 def _lower_cost_by_decoding(search: Search, trials: float) -> None:
@@ -135,7 +144,7 @@ def _lower_cost_by_decoding(search: Search, trials: float) -> None:
         return
     improve_decoding(search)
     search.attempt(layered(search.best))
-    while _change_clusters(search):
+    while _change_clusters(search) or reorder_streams(search):
         improve_decoding(search)
 
 

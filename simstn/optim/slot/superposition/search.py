@@ -2,6 +2,8 @@
 
 import math
 import sys
+from collections.abc import Callable
+from typing import Self
 
 from simstn.optim.slot.superposition import steps
 from simstn.optim.slot.superposition.plan import Plan
@@ -78,6 +80,17 @@ class Search:
     def attempt(self, plan: Plan) -> bool:
         """Solve a plan, and offer it."""
         return self.offer(self.solve(plan, self.ceiling_for(plan)))
+
+    def explore(self, plan: Plan, local_search: Callable[[Self], object]) -> bool:
+        """Run a local search from a solved plan, even if that is worse, and offer its result."""
+        if not plan.is_feasible:
+            return False
+        best = self.best
+        self.best = plan
+        local_search(self)
+        found = self.best
+        self.best = best
+        return self.offer(found)
 
     def polish(self) -> None:
         """Solve the best plan more exactly."""

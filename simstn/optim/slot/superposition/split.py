@@ -32,6 +32,8 @@ _MOST_FAILURES = 2
 _HOPED_STEPS = 8
 # The model is minimised by this many passes over all flows.
 _MODEL_PASSES = 2
+# That takes about as long as this many trials.
+_TRIALS_PER_MODEL = 2
 # The model is tried for these shares of the rate that could move,
 _SHARES = tuple(0.5**halvings for halvings in range(8))
 # and for the rates that would take a stream to the limit of one of this many modes of a link table.
@@ -50,6 +52,7 @@ def with_best_split(search: Search, plan: Plan) -> Plan:
     while failures < _MOST_FAILURES and search.may_go_on:
         model = _SplitModel(plan, curvature)
         promised_w = model.minimise()
+        search.trials_left -= _TRIALS_PER_MODEL
         behind_w = plan.cost.total - search.best.cost.total
         if promised_w < max(_LEAST_GAIN_SHARE * search.least_gain_w, behind_w / _HOPED_STEPS):
             break
