@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import NonlinearConstraint, minimize
 
 import simstn
 from benchmarks.city import city
@@ -75,7 +75,7 @@ def random_channel(seed: int, users: int, antennas: int) -> Complexes:
     """Return Rayleigh channels whose mean gains differ by up to 10 dB."""
     rng = np.random.default_rng(seed)
     fading = rng.normal(size=(users, antennas)) + 1j * rng.normal(size=(users, antennas))
-    return fading * 10 ** rng.uniform(0, 0.5, (users, 1))
+    return np.asarray(fading * 10 ** rng.uniform(0, 0.5, (users, 1)), dtype=complex)
 
 
 def least_noma_power(channel: Complexes, bits_per_hz: float, starts: int) -> float:
@@ -143,8 +143,8 @@ def _optimise(
             power_w,
             np.append(rng.normal(size=size), split),
             method="SLSQP",
-            bounds=[(None, None)] * size + split_bounds,
-            constraints={"type": "ineq", "fun": spare_bits},
+            bounds=[(-math.inf, math.inf)] * size + split_bounds,
+            constraints=NonlinearConstraint(spare_bits, 0, math.inf),
         )
         if min(spare_bits(result.x)) > -_FEASIBILITY_TOLERANCE:
             least_w = min(least_w, result.fun)

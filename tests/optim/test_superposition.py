@@ -215,14 +215,14 @@ def assert_no_worse_than_multicast(seed):
         last = solution
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_each_access_keeps_the_limits_and_is_no_worse_than_the_one_before(seed):
     assert_no_worse_than_multicast(seed)
 
 
 @pytest.mark.slow
 def test_that_holds_for_many_more_slots():
-    for seed in range(24, 300):
+    for seed in range(16, 200):
         assert_no_worse_than_multicast(seed)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from simstn.optim.slot.native.arrays import NO_AP
 from simstn.optim.slot.reduction import full_power_amplitude
 from simstn.optim.slot.superposition.clusters import replacements
-from simstn.optim.slot.superposition.decoding import layered, repaired
+from simstn.optim.slot.superposition.decoding import layered, may_layer, repaired
 from simstn.optim.slot.superposition.plan import NO_FLOW, Plan
 from simstn.optim.slot.superposition.search import Search
 from simstn.support.arrays import Floats
@@ -18,8 +18,6 @@ from simstn.world.scoring import TOLERANCE
 _MOST_PLACES = 2
 # An AP joins a cluster for a new user only if it adds this share to the user's gain.
 _LEAST_ADDED_GAIN = 0.3
-# The order of textbook NOMA is only tried for up to this many streams.
-_MOST_LAYERED_STREAMS = 16
 # To make room for a new user, this many moves of another stream are tried.
 _MOST_RELIEFS = 2
 # A node gets no part of a content that is smaller than this share, except for the last.
@@ -49,9 +47,7 @@ def _attempt(search: Search, plan: Plan) -> bool:
         return any(_attempt(search, relieved) for relieved in _relieved(plan))
     if search.offer(repaired(search, plan, math.inf)):
         return True
-    return len(plan.band) <= _MOST_LAYERED_STREAMS and search.offer(
-        repaired(search, layered(plan), math.inf)
-    )
+    return may_layer(plan) and search.offer(repaired(search, layered(plan), math.inf))
 
 
 def _relieved(plan: Plan) -> Iterator[Plan]:

@@ -17,6 +17,8 @@ Step = tuple[int, int]  # a stream and a user
 _MOST_FAILURES = 3
 # In `layered`, a user decodes a stream if it hears at least this share of what its own users do.
 _LAYERED_STRENGTH = 0.8
+# It is only tried for up to this many streams.
+_MOST_LAYERED_STREAMS = 24
 # `repaired` adds steps this many times. It adds those that save this share of the highest saving.
 _REPAIR_ROUNDS = 3
 _REPAIR_SAVING_SHARE = 0.05
@@ -79,11 +81,16 @@ def restarted(plan: Plan) -> Plan:
     )
 
 
+def may_layer(plan: Plan) -> bool:
+    """Say whether `layered` is worth a trial. One order for a whole city never is."""
+    return len(plan.band) <= _MOST_LAYERED_STREAMS
+
+
 def layered(plan: Plan) -> Plan:
     """Return the plan with the order of textbook NOMA, in which the weakest user's stream is first.
 
     A user decodes each earlier stream that it hears about as well as that stream's own users do.
-    Those may be far from the optimum, so each stream is judged by a beam that ignores the others.
+    For this, each stream is taken to be a beam straight at its weakest user.
     On one antenna, this order and these steps are optimal.
     """
     network = plan.network

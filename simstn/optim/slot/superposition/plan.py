@@ -72,8 +72,9 @@ class Plan:
 
     def changed(self, cost: Cost = UNSOLVED, **changes: Any) -> Self:
         """Return a copy with other fields. It counts as unsolved, unless `cost` is given."""
-        fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return type(self)(**(fields | changes | {"cost": cost}))
+        fields: dict[str, Any] = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        fields.update(changes, cost=cost)
+        return type(self)(**fields)
 
     @property
     def is_feasible(self) -> bool:

@@ -7,7 +7,7 @@ from simstn.optim.slot.superposition.admission import admit_users
 from simstn.optim.slot.superposition.clusters import improve_clusters, replace_aps, switch_aps
 from simstn.optim.slot.superposition.common_streams import add_streams, improve_split
 from simstn.optim.slot.superposition.conversion import plan_of, streams_of
-from simstn.optim.slot.superposition.decoding import improve_decoding, layered
+from simstn.optim.slot.superposition.decoding import improve_decoding, layered, may_layer
 from simstn.optim.slot.superposition.exchanges import exchange_users
 from simstn.optim.slot.superposition.network import Network
 from simstn.optim.slot.superposition.order import reorder_streams
@@ -143,7 +143,8 @@ def _lower_cost_by_decoding(search: Search, trials: float) -> None:
     if not search.best.is_feasible:
         return
     improve_decoding(search)
-    search.attempt(layered(search.best))
+    if may_layer(search.best):
+        search.attempt(layered(search.best))
     while _change_clusters(search) or reorder_streams(search):
         improve_decoding(search)
 

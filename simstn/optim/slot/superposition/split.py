@@ -32,8 +32,8 @@ _MOST_FAILURES = 2
 _HOPED_STEPS = 8
 # The model is minimised by this many passes over all flows.
 _MODEL_PASSES = 2
-# That takes about as long as this many trials.
-_TRIALS_PER_MODEL = 2
+# This many moves within the model take about as long as one trial.
+_MOVES_PER_TRIAL = 6
 # The model is tried for these shares of the rate that could move,
 _SHARES = tuple(0.5**halvings for halvings in range(8))
 # and for the rates that would take a stream to the limit of one of this many modes of a link table.
@@ -52,7 +52,7 @@ def with_best_split(search: Search, plan: Plan) -> Plan:
     while failures < _MOST_FAILURES and search.may_go_on:
         model = _SplitModel(plan, curvature)
         promised_w = model.minimise()
-        search.trials_left -= _TRIALS_PER_MODEL
+        search.trials_left -= model.moves_tried / _MOVES_PER_TRIAL
         behind_w = plan.cost.total - search.best.cost.total
         if promised_w < max(_LEAST_GAIN_SHARE * search.least_gain_w, behind_w / _HOPED_STEPS):
             break
@@ -81,6 +81,7 @@ class _SplitModel:
         self._first_x = [self._x(bits) for bits in self._bits]
         self._room_mbps = plan.room_mbps - TOLERANCE / 2 * plan.network.limit_mbps.clip(max=1)
         self.parts_mbps = plan.parts_mbps.copy()
+        self.moves_tried = 0
 
     def minimise(self) -> float:
         """Move each flow's rate between each two of its streams. Return the saving, in W."""
@@ -109,6 +110,7 @@ class _SplitModel:
         held_mbps = self.parts_mbps.item(source, flow)
         if held_mbps == 0:
             return 0.0
+        self.moves_tried += 1
         plan = self._plan
         network = plan.network
         group = plan.flow_group[flow]
