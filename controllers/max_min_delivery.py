@@ -31,7 +31,7 @@ class MaxMinDelivery:
         problem = view.problem(centres_deg)
         if problem.bands is not None:
             raise simstn.InputError(
-                "MaxMinDelivery needs one band, in which SINRs rank as rates do."
+                "MaxMinDelivery needs one band. Leave out radio.subbands and satellite.carrier_ghz."
             )
         best = view.solve(problem)
         admitted = best.served

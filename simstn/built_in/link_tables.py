@@ -121,6 +121,7 @@ class Shannon(toolkit.LinkTable):
     """
 
     def __init__(self, gap_db: float = 0.0, roll_off: float = 0.0) -> None:
+        toolkit.check_number("gap_db", gap_db, 0, 100)
         super().__init__(None, gap_db, roll_off)
 
 
@@ -136,6 +137,7 @@ class DvbS2x(toolkit.LinkTable):
     """
 
     def __init__(self, gap_db: float = 0.0, roll_off: float = 0.0) -> None:
+        toolkit.check_number("gap_db", gap_db, 0, 100)
         super().__init__(_DVB_S2_MODES + _DVB_S2X_MODES, gap_db, roll_off)
 
 
@@ -153,4 +155,5 @@ class NewRadio(toolkit.LinkTable):
     """
 
     def __init__(self, gap_db: float = 0.0, roll_off: float = 0.0) -> None:
+        toolkit.check_number("gap_db", gap_db, 0, 100)
         super().__init__(_NR_MODES, gap_db, roll_off)

@@ -101,11 +101,12 @@ def _checked_plan(plan: object, view: DeliveryView) -> CheckedPlan:
     plan_score = score_streams(problem, streams)
     if plan_score.violations:
         message = "; ".join(plan_score.violations) + "."
-        if has_plain_form and (problem.ap_sync is not None or problem.bands is not None):
+        if problem.ap_sync is not None or problem.bands is not None:
             message += (
                 " A stream must keep to one band's APs in problem.bands, and to APs with the same "
-                f"number in problem.ap_sync. {ADVICE}"
+                "number in problem.ap_sync (radio.cooperation)."
             )
+            message += f" {ADVICE}" if has_plain_form else ""
         raise InputError(message)
 
     beamformers = group_weights(problem, streams)

@@ -98,6 +98,11 @@ class SteeringEnv(SimulationEnv):
     ) -> None:
         super().__init__(scenario, unserved_cost, render_mode, record)
         self._steering_deg = self._scenario.satellite.steering_km / KM_PER_DEGREE
+        delivery = self._scenario.control.delivery
+        if delivery in ("noma", "rate-splitting"):
+            raise InputError(
+                f'SteeringEnv uses multicast. Leave out control.delivery = "{delivery}".'
+            )
         if self._scenario.satellite.count == 0:
             raise InputError(
                 "SteeringEnv has no beams to steer with satellite.count = 0. Raise that, or use "

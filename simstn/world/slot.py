@@ -22,6 +22,8 @@ from simstn.world.link_table import SHANNON, LinkModel, with_margin
 from simstn.world.slot_checks import convert_and_check
 from simstn.world.slot_file import fields_from_json, read_json, write_slot_file
 
+_LEAST_MARGIN = 1 - 1e-6  # Rounding may put a target this far below the threshold of its link.
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class SlotProblem:
@@ -70,10 +72,12 @@ class SlotProblem:
             None means that all may.
         bands: a `Band` for each frequency band. The SINR targets then follow from the rates and
             the bands' widths, and `sinr_target` and `noise_w` are not used. None means one band.
-        bandwidth_mhz: the width of that one band. It gives the target of a stream that is not one
-            whole content. With None, it is the width for which `sinr_target` is Shannon's limit.
+        bandwidth_mhz: the width of that one band. A whole content still needs its `sinr_target`.
+            Any other stream needs what the link gives for its rate, with the same margin. None
+            means the width for which `sinr_target` is Shannon's limit.
         link: the `LinkModel` that turns a rate into its SINR target, or the name of a built-in
-            one. It needs `bands` or `bandwidth_mhz`. None means Shannon's limit.
+            one. None means Shannon's limit. To let it decide every target, give `bands`, even if
+            there is only one.
 
     Raises:
         InputError: the shapes disagree, an index is out of range, or a value is not allowed.
@@ -133,6 +137,19 @@ class SlotProblem:
     def __post_init__(self) -> None:
         # The class is frozen, so the converted values go straight into the object's dictionary.
         convert_and_check(vars(self), new=vars(self).keys())
+        self._warn_if_link_is_overruled()
+
+    def _warn_if_link_is_overruled(self) -> None:
+        if self.link is None or self.bands is not None:
+            return
+        _, contents = np.unique(self.rate_mbps, return_index=True)  # one content of each rate
+        if any(self._margin_of(content) < _LEAST_MARGIN for content in contents.tolist()):
+            warnings.warn(
+                "sinr_target is below what the link needs, and takes priority. To follow the link, "
+                "give bands=[simstn.Band(bandwidth_mhz, noise_w)].",
+                SimstnWarning,
+                stacklevel=4,
+            )
 
     def __repr__(self) -> str:
         return (
@@ -166,12 +183,21 @@ class SlotProblem:
             if total_mbps == self.rate_mbps.item(content):
                 return float(self.sinr_target.item(content))
         if self.bandwidth_mhz is not None:
-            return link.threshold(total_mbps / self.bandwidth_mhz)
+            # The stream keeps any margin that `sinr_target` has over the link's own threshold.
+            margin = max(map(self._margin_of, carries))
+            return margin * link.threshold(total_mbps / self.bandwidth_mhz)
         bits_per_hz = sum(
             mbps / self.rate_mbps.item(content) * math.log2(1 + self.sinr_target.item(content))
             for content, mbps in carries.items()
         )
         return SHANNON.threshold(bits_per_hz)
+
+    def _margin_of(self, content: int) -> float:
+        """Return a content's `sinr_target` divided by what the link needs in the one band."""
+        assert self.bandwidth_mhz is not None
+        bits_per_hz = self.rate_mbps.item(content) / self.bandwidth_mhz
+        threshold = (self.link or SHANNON).threshold(bits_per_hz)
+        return 1.0 if math.isinf(threshold) else self.sinr_target.item(content) / threshold
 
     def with_margin(self, margin_db: float) -> Self:
         """Return a copy in which the SINR target of every stream is higher, in every band.
@@ -228,6 +254,8 @@ class SlotProblem:
         problem = object.__new__(type(self))
         vars(problem).update(vars(self), **changes)
         convert_and_check(vars(problem), new=changes)
+        if "link" in changes and "sinr_target" not in changes:
+            problem._warn_if_link_is_overruled()
         return problem
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:

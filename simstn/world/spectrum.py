@@ -9,6 +9,7 @@ users the part of a traceback that comes after it.
 import functools
 import math
 import numbers
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,13 +20,15 @@ from simstn.scenario.scenario import Scenario
 from simstn.scenario.sections import RadioSection
 from simstn.scenario.tiers import SATELLITE_TIER
 from simstn.support.arrays import Floats, Ints, frozen
-from simstn.support.errors import InputError, PolicyError
+from simstn.support.errors import InputError, PolicyError, SimstnWarning
 from simstn.world.bands import Band
 from simstn.world.decibels import watts
 from simstn.world.link_table import LinkModel, as_table
 from simstn.world.nodes import NodeRow
 
 _REMEMBERED_RATES = 4096  # A solver asks a link plug-in for the same few rates again and again.
+# A threshold that is given in dB by mistake is negative at so low a rate, and so is noticed.
+_PROBE_BITS_PER_HZ = 0.05
 
 
 def radio_of_tier(scenario: Scenario, tier: str) -> RadioSection:
@@ -89,7 +92,10 @@ def band_targets(link: LinkModel, bands: Sequence[Band], rate_mbps: Floats) -> F
 def check_rates_are_carried(
     link_name: str, bands: Sequence[Band], rate_mbps: Floats, targets: Floats
 ) -> None:
-    """Refuse a content whose `targets` (bands, contents) are infinite in every band with an AP."""
+    """Refuse a content whose `targets` (bands, contents) are infinite in every band with an AP.
+
+    Warn if only some of those bands cannot carry a content.
+    """
     usable = [number for number, band in enumerate(bands) if band.aps != ()]
     is_carried = np.isfinite(targets[usable]).any(axis=0)
     if not is_carried.all():
@@ -100,6 +106,16 @@ def check_rates_are_carried(
             f'{width_mhz:g} MHz, and no mode of radio.link = "{link_name}" carries that. Lower the '
             "rate or radio.subbands, or raise radio.bandwidth_mhz."
         )
+    for number in usable:
+        if np.isinf(targets[number]).any():
+            warnings.warn(
+                f"The APs of band {number} cannot send a whole content of "
+                f"{rate_mbps[np.isinf(targets[number])].min():g} Mbit/s: no mode of radio.link = "
+                f'"{link_name}" carries it in {bands[number].bandwidth_mhz:g} MHz.',
+                SimstnWarning,
+                stacklevel=2,
+            )
+            return
 
 
 class _CheckedLink:
@@ -108,6 +124,7 @@ class _CheckedLink:
     def __init__(self, plug_in: LoadedPlugIn) -> None:
         self._plug_in = plug_in
         self._remembered_threshold = functools.lru_cache(_REMEMBERED_RATES)(self._ask_plug_in)
+        self.threshold(_PROBE_BITS_PER_HZ)
 
     def __reduce__(self) -> tuple[type, tuple[LoadedPlugIn]]:
         """Let a problem be copied or pickled, which the remembered answers would prevent."""

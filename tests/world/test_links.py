@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from simstn import InputError, PolicyError
+from simstn import InputError, PolicyError, SimstnWarning
 from simstn.built_in.link_tables import DvbS2x, NewRadio, Shannon
 from tests import support
 from tests.support import QUICK
@@ -52,7 +52,8 @@ def test_a_rate_that_no_mode_carries_is_refused_unless_another_band_carries_it()
     with pytest.raises(InputError, match=r'rate_mbps = 30 needs 6 bit/s/Hz.*link = "nr"'):
         support.run(1, changes)
     wide = {"satellite.carrier_ghz": 4.2, "satellite.bandwidth_mhz": 100.0}
-    trace = support.run(1, changes | wide | {"satellite.gain_dbi": 40.0})
+    with pytest.warns(SimstnWarning, match="band 0 cannot send a whole content of 30 Mbit/s"):
+        trace = support.run(1, changes | wide | {"satellite.gain_dbi": 40.0})
     assert set(trace.read("streams/band")) <= {2, 3} and trace.read("slots/served").any()
 
 
@@ -62,7 +63,7 @@ def test_a_bad_answer_of_a_plug_in_is_refused(answer):
         def threshold(self, bits_per_hz):
             return answer
 
-    with pytest.raises(PolicyError, match=r"link model 'Broken' for 0.4 bit/s/Hz.*not in dB"):
+    with pytest.raises(PolicyError, match=r"link model 'Broken' for 0.05 bit/s/Hz.*not in dB"):
         support.run(1, QUICK, link=Broken)
 
 

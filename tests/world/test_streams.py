@@ -170,3 +170,15 @@ def test_a_problem_with_an_air_interface_is_saved_and_copied_whole(tmp_path):
 def test_bad_input_is_refused_by_name(make, words):
     with pytest.raises(InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize("width", [{}, {"bandwidth_mhz": 10.0}, {"bandwidth_mhz": 100.0}])
+def test_no_split_escapes_a_raised_target(width):
+    problem = slot([[3.0], [0.5]], [0, 1], sinr_target=[3.0] * 3, rho=0.0, **width)
+    assert problem.stream_target({0: 9.999999}) == pytest.approx(3, rel=1e-5)
+
+
+def test_a_link_that_sinr_target_overrules_brings_a_warning():
+    problem = slot([[1.0]], [0], bandwidth_mhz=10.0)
+    with pytest.warns(SimstnWarning, match="takes priority"):
+        problem.updated(link="nr")

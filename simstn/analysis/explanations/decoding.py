@@ -26,7 +26,8 @@ def describe_decoding(decodes: "pd.DataFrame") -> Iterator[str]:
     for user, steps in decodes.groupby("user"):
         order = ", then ".join(map(str, steps["stream"]))
         own_mbps = steps.loc[steps["decoded"], "own_mbps"].sum()
-        line = f"User {user} decodes stream {order}, and gets {own_mbps:.4g} Mbit/s of its content"
+        line = f"User {user} is to decode stream {order}"
+        line += f", and gets {own_mbps:.4g} Mbit/s of its content"
         failed_steps = steps[~steps["decoded"]].to_dict("records")
         if failed_steps:
             line += f"; {_describe_failure(failed_steps[0])}"

@@ -189,7 +189,9 @@ class NomaDelivery(PaperDelivery):
 class RateSplittingDelivery(NomaDelivery):
     """As `paper`, but parts of several contents may share a common stream (rate splitting, RSMA).
 
-    A user decodes and removes the common stream, and then decodes the private stream of its group.
+    A user decodes and removes some common streams, and then decodes the private stream of its
+    group. There may be several common streams, and `noma` is a special case.
+
     The beams are steered as by `paper`. The slot is then solved once more for those beams, with a
     choice of how each content is split. The better of the two plans is sent. So with the same
     caches, this policy never serves fewer users than `paper`, nor costs more for as many.

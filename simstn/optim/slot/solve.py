@@ -61,8 +61,8 @@ def solve_slot(
         method: The back end. "native" is simstn's own fast solver. "gurobi" solves the paper's
             mixed-integer programs, and needs gurobipy. "cvxpy" solves their convex relaxations.
         access: With "multicast", each user decodes one stream. With "noma", it may first decode and
-            remove the streams of other groups. With "rate-splitting", it may first decode a common
-            stream that carries parts of several contents. Neither of these serves fewer users than
+            remove the streams of other groups. With "rate-splitting", it may also decode common
+            streams, which carry parts of several contents. Neither of these serves fewer users than
             multicast, nor costs more for as many.
         effort: How long the native solver searches, from 0 to 1000. At 0 it stops at the first
             local optimum. The other back ends ignore it.
