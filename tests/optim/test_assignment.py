@@ -10,6 +10,8 @@ from benchmarks import assignment as benchmark
 from benchmarks.city import city
 from benchmarks.heuristics import last_slot
 from simstn import toolkit
+from simstn.world.group_weights import group_weights
+from simstn.world.streams import stream_set
 from tests.support import random_slot, slot
 
 HALF = simstn.Band(bandwidth_mhz=4.0, noise_w=1.0)  # A content of 4 Mbit/s needs an SINR of 1.
@@ -320,6 +322,17 @@ def test_a_cache_is_worth_something_on_the_side_that_is_not_in_use():
     probability, saving = values.saving_model(np.ones(1), None, np.zeros((2, 2), bool), 1.0)
     # A cache saves 8 W of backhaul. At AP 0 it takes 3 W more to use it. The rate is 4 Mbit/s.
     assert (saving(np.eye(2, dtype=bool)) @ probability[0]) == pytest.approx([5 / 4, 8 / 4])
+
+
+@pytest.mark.parametrize("ap_sync", [None, [0, 1]])
+def test_a_start_with_a_common_stream_gives_the_prices_of_multicast(ap_sync):
+    problem = slot([[2, 0], [0, 1]], [0, 1], ap_sync=ap_sync)
+    carries = [{0: 2.0, 1: 2.0}, {0: 2.0}, {1: 2.0}]
+    weights = np.array([[1, 0], [0.3, 0], [0, 0.5]])
+    start = group_weights(problem, stream_set(weights, carries, [0, 0, 0], [[0, 1], [0, 2]]))
+    prices = simstn.cluster_prices(problem, start)
+    assert prices.audience.tolist() == [1, 1]
+    assert prices.watts.min(axis=1) == pytest.approx([0.5 / 4, 0.5])
 
 
 def test_history_caches_a_content_at_both_sides_that_send_it():

@@ -68,7 +68,7 @@ class Plan(NamedTuple):
 
     def copy(self) -> "Plan":
         """Return a plan that shares no array with this one."""
-        return Plan(*(np.array(array) for array in self))
+        return Plan._make(np.array(array) for array in self)
 
 
 class Totals(NamedTuple):
@@ -146,9 +146,11 @@ def slot_arrays(resources: Resources) -> Slot:
 def empty_plan(resources: Resources) -> Plan:
     """Return the plan that leaves everyone out."""
     users, dimensions = resources.reduced.channel.shape
+    # A slot without users may have no resource either, of which `argmin` would complain.
+    wish = resources.alone_w.argmin(axis=1) if users else np.zeros(0, np.int64)
     return Plan(
         resource=np.full(users, NO_RESOURCE),
-        wish=resources.alone_w.argmin(axis=1) if users else np.zeros(0, np.int64),
+        wish=wish,
         weights=np.zeros((users, dimensions), complex),
         price=np.zeros(users),
         power_price=np.ones(len(resources.reduced.ap_node)),

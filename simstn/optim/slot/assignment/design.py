@@ -142,7 +142,8 @@ def _search_clusters(
     """Leave the best cluster in `best_cluster`, and return its cost.
 
     The free candidates are in every cluster. To them, the search adds the APs that sent the content
-    so far, or else one candidate alone. It then switches each AP in or out, if that is cheaper.
+    so far. For a small stream, it also tries each other candidate in their place. It then switches
+    each AP in or out, if that is cheaper.
     """
     design = space.design
     content = slot.group_content[group]
@@ -153,20 +154,37 @@ def _search_clusters(
     _copy(design.best_cluster, design.cluster)
     best_cost = _cluster_cost(slot, plan, space, group, resource, count)
 
-    first_step = 0 if count <= _SMALL_STREAM_USERS else ap_count
-    for step in range(first_step, 2 * ap_count):
-        ap = step % ap_count
-        if not design.is_switchable[ap]:
-            continue
-        for other in range(ap_count):
-            is_kept = step >= ap_count or _is_free(slot, space.totals, content, other)
-            design.cluster[other] = design.best_cluster[other] and is_kept
-        design.cluster[ap] = not design.cluster[ap]
-        if _backhaul_cost(slot, space, content) < best_cost:
-            cost = _cluster_cost(slot, plan, space, group, resource, count)
-            if cost < best_cost:
-                best_cost = cost
-                _copy(design.cluster, design.best_cluster)
+    if count <= _SMALL_STREAM_USERS:
+        for ap in range(ap_count):
+            if design.is_switchable[ap]:
+                for other in range(ap_count):
+                    is_free = _is_free(slot, space.totals, content, other)
+                    design.cluster[other] = other == ap or (is_free and design.is_candidate[other])
+                best_cost = _try_cluster(slot, plan, space, group, resource, count, best_cost)
+    for ap in range(ap_count):
+        if design.is_switchable[ap]:
+            _copy(design.best_cluster, design.cluster)
+            design.cluster[ap] = not design.cluster[ap]
+            best_cost = _try_cluster(slot, plan, space, group, resource, count, best_cost)
+    return best_cost
+
+
+@kernel
+def _try_cluster(
+    slot: Slot,
+    plan: Plan,
+    space: Workspace,
+    group: int,
+    resource: int,
+    count: int,
+    best_cost: float,
+) -> float:
+    """Make `cluster` the best if it costs less than `best_cost`. Return the lower cost."""
+    if _backhaul_cost(slot, space, slot.group_content[group]) < best_cost:
+        cost = _cluster_cost(slot, plan, space, group, resource, count)
+        if cost < best_cost:
+            _copy(space.design.cluster, space.design.best_cluster)
+            return cost
     return best_cost
 
 

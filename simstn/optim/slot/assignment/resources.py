@@ -72,7 +72,7 @@ def list_resources(problem: SlotProblem, clusters: Bools | None) -> Resources:
     if problem.ap_sync is not None:
         in_sync = np.unique(problem.ap_sync)[:, None] == problem.ap_sync
     aps = band_aps(problem)[:, None] & in_sync  # (bands, sync sets, APs)
-    band, sync_set = aps.any(axis=2).nonzero()
+    band, sync_set = np.nonzero(aps.any(axis=2))
     aps = aps[band, sync_set]
 
     noise_w = band_noise_w(problem)
