@@ -96,6 +96,16 @@ def test_two_streams_share_the_cached_ap_to_save_backhaul(access):
     assert solution.cost == pytest.approx(6.0, rel=1e-3)
 
 
+@each_access
+def test_layers_let_an_ap_be_switched_off(access):
+    # The same layers as above save the 20 W of the second AP's circuits.
+    problem = slot(
+        [[1, 0], [0.5, 1]], [0, 1], sinr_target=[1, 1], ap_circuit_power_w=[20, 20], rho=0.0
+    )
+    assert simstn.solve_slot(problem).cost > 40
+    assert simstn.solve_slot(problem, access=access).cost == pytest.approx(26.0, rel=1e-3)
+
+
 def test_parts_fit_where_no_node_can_fetch_the_whole():
     problem = slot([[1, 1]], [0], node_backhaul_mbps=[3.0, 3.0])
     assert not simstn.solve_slot(problem, access="noma").served.any()

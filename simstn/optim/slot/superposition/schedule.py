@@ -1,5 +1,7 @@
 """The order in which the moves of NOMA and of rate splitting are tried."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from simstn.optim.slot.solution import SlotSolution, solution_of
@@ -21,6 +23,8 @@ from simstn.world.streams import StreamSet
 # Lowering the cost may take the first number of trials, plus the second for each unit of effort.
 _LEAST_TRIALS = 10
 _TRIALS_PER_EFFORT = 30
+# The split gets this share of that.
+_SPLITTING_SHARE = 0.7
 # Admission comes before cost, so it gets this many times as many. The two take turns so often.
 _ADMISSION_FACTOR = 5
 _MOST_ROUNDS = 3
@@ -30,6 +34,8 @@ _EXCHANGE_TRIALS = 100
 _OVERLOAD_EXCHANGE_TRIALS = 250
 # Slots of over this many users get fewer trials for each unit of effort.
 _FULL_BUDGET_USERS = 30
+
+_CLUSTER_MOVES = (replace_aps, switch_aps, improve_clusters)
 
 
 def superpose(
@@ -119,6 +125,7 @@ def _change_users(search: Search, trials: float, effort: float, may_split: bool)
 
 
 def _lower_cost(search: Search, trials: float, may_split: bool) -> None:
+    """Adapt the best plan to a new choice of users."""
     _lower_cost_by_decoding(search, trials)
     if may_split:
         _lower_cost_by_splitting(search, trials)
@@ -129,6 +136,7 @@ def _exchange_trials(plan: Plan, effort: float) -> float:
     trials = _EXCHANGE_TRIALS * max(effort - 1, 0)
     if (plan.network.is_in_reach & (plan.user_flow == NO_FLOW)).any():
         trials += _OVERLOAD_EXCHANGE_TRIALS * effort
+    # In a large slot, an exchange also takes more trials, and changes less of the plan.
     return trials * _share_for_size(plan.network) ** 3
 
 
@@ -145,18 +153,21 @@ def _lower_cost_by_decoding(search: Search, trials: float) -> None:
     improve_decoding(search)
     if may_layer(search.best):
         search.attempt(layered(search.best))
-    while _change_clusters(search) or reorder_streams(search):
+    while _try_all(search, *_CLUSTER_MOVES) or reorder_streams(search):
         improve_decoding(search)
 
 
 def _lower_cost_by_splitting(search: Search, trials: float) -> None:
     """Change the split and add streams, and adapt the rest to them, for as long as that pays."""
-    search.trials_left = trials
-    while search.best.is_feasible and improve_split(search) | add_streams(search):
-        if not improve_decoding(search) | _change_clusters(search):
+    search.trials_left = max(_SPLITTING_SHARE * trials, _LEAST_TRIALS)
+    while search.best.is_feasible and _try_all(search, improve_split, add_streams):
+        if not _try_all(search, improve_decoding, *_CLUSTER_MOVES):
             return
 
 
-def _change_clusters(search: Search) -> bool:
-    """Try all moves that change the APs, and say whether any helped."""
-    return replace_aps(search) | switch_aps(search) | improve_clusters(search)
+def _try_all(search: Search, *moves: Callable[[Search], bool]) -> bool:
+    """Try each kind of move in turn, and say whether any helped."""
+    has_improved = False
+    for move in moves:
+        has_improved |= move(search)
+    return has_improved
