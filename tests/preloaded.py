@@ -11,6 +11,6 @@ for name in (
     "simstn.analysis.report",
 ):
     importlib.import_module(name)
-for scheme in ("paper", "priced"):  # This loads every compiled kernel.
+for scheme in ("paper", "priced"):  # This loads the compiled kernels of most runs.
     changes = {"time.slots": 2, "time.cache_period_slots": 1, "control.scheme": scheme}
     run_without_trace(simstn.Scenario().updated(changes))

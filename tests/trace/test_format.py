@@ -201,6 +201,7 @@ def test_format_version_3_stays_readable(tmp_path):
     assert trace.nodes()["tier"].unique().tolist() == ["satellite", "base_station", "drone"]
     assert trace.summary()["consumed_w"] > trace.summary()["power_w"]
     assert np.ptp(trace.read("slots/station_ecef_m")[:, -1], axis=0).all()
+    assert set(trace.table("streams")["band"]) == {0, 1} and len(trace.problem(3).bands) == 2
     simstn.write_report(trace, tmp_path / "page.html")
 
 
