@@ -1,6 +1,7 @@
 """Choose the clusters and the weights of one slot: the paper's Algorithm 2, and its baselines.
 
-The main function is `solve_slot`, in `solve.py`. It works in four steps:
+The main function is `solve_slot`, in `solve.py`. For the paper's problem, it takes four steps, of
+which the last three are in `back_ends.py`:
 
 1. It checks its arguments.
 2. It reduces the `SlotProblem` to a smaller `ReducedProblem` that has the same optimum.
@@ -31,7 +32,11 @@ These modules switch APs off to save their circuit power, for every method but G
 - `switching.py` searches the sets of APs that are on.
 - `power_model.py` estimates the power of each set, so that the search knows which to try first.
 
-`assignment/` gives each user a band and a set of APs in sync, if the slot has several of either.
+These go beyond the paper's air interface:
+
+- `one_band.py` poses a slot with bands as the paper's problem, in one of those bands.
+- `assignment/` gives each user a band and a set of APs in sync, if the slot has several of either.
+- `superposition/` improves on multicast by NOMA or rate splitting.
 
 Two modules use the reduced problem without `solve_slot`:
 
