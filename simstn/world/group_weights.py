@@ -75,7 +75,11 @@ def streams_of(problem: SlotProblem, weights: Complexes) -> StreamSet:
     """
     if not isinstance(weights, GroupWeights):
         group_mbps = problem.rate_mbps[problem.group_content]
-        layout = layout_of_groups(problem.user_group, problem.group_content, group_mbps)
+        layout = layout_of_groups(
+            tuple(problem.user_group.tolist()),
+            tuple(problem.group_content.tolist()),
+            tuple(group_mbps.tolist()),
+        )
         return StreamSet(weights, layout)
     streams = held_streams(weights)
     if streams is None:

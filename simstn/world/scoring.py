@@ -266,6 +266,8 @@ def score_streams(problem: SlotProblem, streams: StreamSet) -> Score:
 
 def stream_targets(problem: SlotProblem, layout: StreamLayout) -> Floats:
     """Return the linear SINR that each stream needs, (streams,)."""
+    if layout.is_one_for_each_group and problem.bands is None:  # This is the same, but quicker.
+        return problem.sinr_target[problem.group_content]
     parts_and_bands = zip(layout.carries, layout.band, strict=True)
     return np.array([problem.stream_target(carries, band) for carries, band in parts_and_bands])
 
@@ -292,10 +294,13 @@ def _step_sinr(problem: SlotProblem, streams: StreamSet) -> Floats:
     steps = streams.layout.steps
     amplitude = problem.channel.conj() @ streams.weights.T  # (users, streams)
     received_w = (amplitude * amplitude.conj()).real
-    noise_w = stream_noise_w(problem, streams.layout)[steps.stream]
+    noise_w: float | Floats = problem.noise_w
+    if problem.bands is not None:
+        noise_w = stream_noise_w(problem, streams.layout)[steps.stream]
     # The signal is left out of the sum. Taken out of the total afterwards, a strong signal would
     # round the interference away. On small arrays, `@ ones` is quicker than `sum(axis=1)`.
-    interference_w = (received_w[steps.user] * steps.interferers) @ np.ones(len(streams.weights))
+    interfering_w = received_w.take(steps.user, axis=0) * steps.interferers
+    interference_w = interfering_w @ np.ones(len(streams.weights))
     return received_w[steps.user, steps.stream] / (interference_w + noise_w)
 
 
@@ -304,8 +309,16 @@ def _reception(
 ) -> _Reception:
     """Follow each user's decoding up to its first failure, and say who is served (equation 12)."""
     layout = streams.layout
+    is_on_target = step_sinr >= target[layout.steps.stream] * (1 - TOLERANCE)
+    if layout.is_one_for_each_group:  # One step decides for each user, which saves the loop below.
+        user_sinr = np.zeros(len(layout.decodes))
+        user_sinr[layout.steps.user] = step_sinr
+        is_served = np.zeros(len(layout.decodes), dtype=bool)
+        is_served[layout.steps.user] = is_on_target
+        return _Reception(user_sinr, is_served, is_on_target)
+
     group_content = problem.group_content.tolist()
-    meets_target = (step_sinr >= target[layout.steps.stream] * (1 - TOLERANCE)).tolist()
+    meets_target = is_on_target.tolist()
     sinr_of_step = step_sinr.tolist()
 
     sinr = [0.0] * len(layout.decodes)
@@ -339,7 +352,7 @@ def _sends(problem: SlotProblem, weights: Complexes) -> Bools:
 def _backhaul(problem: SlotProblem, sent_mbps: dict[tuple[int, int], float]) -> _Backhaul:
     """Add up what the nodes must fetch, given the rate of each (content, AP), by equation 13."""
     contents = np.array([content for content, _ in sent_mbps], dtype=np.int64)
-    nodes = problem.ap_node[[ap for _, ap in sent_mbps]]
+    nodes = problem.ap_node[np.array([ap for _, ap in sent_mbps], dtype=np.int64)]
     rate_mbps = np.array(list(sent_mbps.values()))
     is_cached = problem.cached[contents, nodes]
     fetched_mbps = rate_mbps * ~is_cached  # 0 for a pair that is cached

@@ -7,12 +7,15 @@ simplest case: one stream for each group, in band 0, which that group's users de
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstn.support.arrays import Bools, Complexes, Floats, Ints, frozen, memoised
+from simstn.support.arrays import Bools, Complexes, Floats, Ints, frozen
+
+# The slots of a cache period are each scored many times, in turn, with the same groups.
+_REMEMBERED_LAYOUTS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,16 +91,17 @@ class StreamLayout:
     @cached_property
     def steps(self) -> Steps:
         """The decoding steps."""
-        counts = np.array([len(order) for order in self.decodes], dtype=np.int64)
-        user = np.repeat(np.arange(len(counts)), counts)
+        users = [user for user, order in enumerate(self.decodes) for _ in order]
+        user = np.array(users, dtype=np.int64)
         stream = np.array([number for order in self.decodes for number in order], dtype=np.int64)
-        first = (counts.cumsum() - counts)[user]  # the first step of the same user
 
         band = np.array(self.band, dtype=np.int64)
         interferers = band[stream, None] == band
         interferers[np.arange(len(stream)), stream] = False
-        for step in np.flatnonzero(first < np.arange(len(stream))).tolist():
-            interferers[step, stream[first[step] : step]] = False
+        for step in range(1, len(users)):
+            if users[step] == users[step - 1]:  # It has removed all that it had a step earlier.
+                first = users.index(users[step])
+                interferers[step, stream[first:step]] = False
         return Steps(user, stream, interferers)
 
 
@@ -137,16 +141,18 @@ def stream_set(
     return StreamSet(frozen(weights, np.complex128), layout)
 
 
-@memoised  # A policy scores one slot many times with the same groups.
-def layout_of_groups(user_group: Ints, group_content: Ints, group_mbps: Floats) -> StreamLayout:
+@lru_cache(_REMEMBERED_LAYOUTS)
+def layout_of_groups(
+    user_group: tuple[int, ...], group_content: tuple[int, ...], group_mbps: tuple[float, ...]
+) -> StreamLayout:
     """Return the paper's layout. A group whose content is -1 has a stream that carries nothing."""
-    contents_and_rates = zip(group_content.tolist(), group_mbps.tolist(), strict=True)
+    contents_and_rates = zip(group_content, group_mbps, strict=True)
     return StreamLayout(
         band=(0,) * len(group_content),
         carries=tuple(
             {content: mbps} if content >= 0 else {} for content, mbps in contents_and_rates
         ),
-        decodes=tuple((group,) if group >= 0 else () for group in user_group.tolist()),
+        decodes=tuple((group,) if group >= 0 else () for group in user_group),
         is_one_for_each_group=True,
     )
 
@@ -168,5 +174,6 @@ def parts_sent(
     streams, aps = sends.nonzero()
     for stream, ap in zip(streams.tolist(), aps.tolist(), strict=True):
         for content, mbps in carries[stream].items():
-            sums_mbps[content, ap] = sums_mbps.get((content, ap), 0.0) + mbps
-    return {pair: min(sums_mbps[pair], rate_mbps.item(pair[0])) for pair in sorted(sums_mbps)}
+            summed_mbps = sums_mbps.get((content, ap), 0.0) + mbps
+            sums_mbps[content, ap] = min(summed_mbps, rate_mbps.item(content))
+    return dict(sorted(sums_mbps.items()))

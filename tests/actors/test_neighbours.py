@@ -66,7 +66,12 @@ def test_the_nearest_neighbour_lends_and_the_origin_stands_in(lending):
     [
         ("messages/source", b"base_station_3", b"base_station_2", "did not hold"),
         ("messages/source", b"base_station_3", b"satellite_1", "no neighbours"),
-        ("messages/source", b"base_station_3", b"origin", "nor a stream from a neighbour"),
+        (
+            "messages/source",
+            b"base_station_3",
+            b"origin",
+            "nor a stream of that rate from a neighbour",
+        ),
         ("slots/peer_mbps", 4, 0, "peer_mbps is 0"),
     ],
 )

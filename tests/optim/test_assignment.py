@@ -14,6 +14,9 @@ from simstn.world.group_weights import group_weights
 from simstn.world.streams import stream_set
 from tests.support import random_slot, slot
 
+# Some random slots get a link table and keep their own targets.
+pytestmark = pytest.mark.filterwarnings("ignore:sinr_target is below what the link needs")
+
 HALF = simstn.Band(bandwidth_mhz=4.0, noise_w=1.0)  # A content of 4 Mbit/s needs an SINR of 1.
 
 

@@ -14,6 +14,9 @@ from tests.support import random_slot, slot
 
 ACCESSES = ("noma", "rate-splitting")
 each_access = pytest.mark.parametrize("access", ACCESSES)
+# Some random slots get a link table and keep their own targets.
+pytestmark = pytest.mark.filterwarnings("ignore:sinr_target is below what the link needs")
+
 MODES = [(0.25, -5.0), (0.5, -2.0), (1.0, 2.0), (1.5, 5.0), (2.0, 7.0), (3.0, 11.0)]
 
 

@@ -164,7 +164,7 @@ class ReducedProblem:
         least_mbps = self.billed_mbps.min(initial=least_mbps, where=self.billed_mbps > 0)
         return float(_DECISIVE_FACTOR * self.consumed_ceiling_w / least_mbps)
 
-    @property
+    @cached_property
     def finite_rho(self) -> float:
         """The rho that the solvers use: `rho`, but no more than `decisive_rho`."""
         return min(self.rho, self.decisive_rho)
