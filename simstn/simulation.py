@@ -21,19 +21,14 @@ import threadpoolctl
 
 from simstn.actors.assembly import Actors
 from simstn.analysis.trace import Trace
+from simstn.plugins.given import with_given_plug_ins
 from simstn.plugins.loader import LoadedPlugIn, load
-from simstn.plugins.sources import OBJECT_PREFIX
 from simstn.policies.protocols import CachePolicy, DeliveryPolicy, EvictionRule
 from simstn.policies.reactive_cache import check_rule
 from simstn.policies.selection import SelectionPolicy
-from simstn.scenario.kinds import kind_named, kinds_of
-from simstn.scenario.scenario import (
-    Scenario,
-    check_has_its_data,
-    input_files,
-    overridden,
-    stored_inputs,
-)
+from simstn.scenario.kinds import kinds_of
+from simstn.scenario.named_files import check_has_its_data, input_files, stored_inputs
+from simstn.scenario.scenario import Scenario
 from simstn.support.errors import InputError
 from simstn.support.finaliser import Finaliser
 from simstn.support.interrupts import remembering_interrupts
@@ -59,9 +54,6 @@ SelectionArgument = SelectionPolicy | type[SelectionPolicy] | str | None
 MobilityArgument = Mobility | type[Mobility] | str | None
 ArrivalsArgument = DemandModel | type[DemandModel] | str | None
 LinkArgument = LinkModel | type[LinkModel] | str | None
-
-# The rest of the scenario means something else if it has one of these, so it must say that it has.
-_KINDS_THAT_SHAPE_THE_SCENARIO = ("mobility", "arrivals")
 
 _PROGRESS_BAR_DELAY_S = 0.5  # A run that is over sooner than this shows no bar in a notebook.
 
@@ -547,24 +539,7 @@ def _load_plug_ins(scenario: Scenario, **given: Any) -> tuple[Scenario, dict[str
     Returns:
         The scenario, changed so that it agrees with the plug-ins given, and the plug-ins by kind.
     """
-    changes: dict[str, str | None] = {}
-    classes_and_objects = {}
-    for kind, plug_in in given.items():
-        if plug_in is None:
-            continue
-        key = kind_named(kind).key
-        if isinstance(plug_in, str):
-            # A name goes into the scenario, so that the recorded scenario repeats the run.
-            changes[key] = plug_in
-        elif isinstance(plug_in, type):
-            # A class leaves the scenario as it is, and is created with the options there.
-            classes_and_objects[kind] = plug_in
-        else:
-            # An object takes the scenario's own plug-in out, and the options of that one with it.
-            classes_and_objects[kind] = plug_in
-            changes[key] = None
-    scenario = _with_stand_ins(overridden(scenario, changes), classes_and_objects)
-
+    scenario, classes_and_objects = with_given_plug_ins(scenario, given)
     if scenario.radio.terrestrial_file and given.get("terrestrial_channel") is not None:
         raise InputError("Give radio.terrestrial_file or a terrestrial_channel, not both.")
     plug_ins = load(scenario, given=classes_and_objects)
@@ -572,17 +547,6 @@ def _load_plug_ins(scenario: Scenario, **given: Any) -> tuple[Scenario, dict[str
         if loaded.kind.group == "eviction":
             check_rule(loaded)
     return scenario, plug_ins
-
-
-def _with_stand_ins(scenario: Scenario, classes_and_objects: dict[str, Any]) -> Scenario:
-    """Return the scenario with a text in the key of a mobility or demand model given in Python."""
-    stand_ins = {}
-    for kind in _KINDS_THAT_SHAPE_THE_SCENARIO:
-        if kind in classes_and_objects:
-            given = classes_and_objects[kind]
-            name = given.__name__ if isinstance(given, type) else type(given).__name__
-            stand_ins[kind_named(kind).key] = f"{OBJECT_PREFIX}given>:{name}"
-    return scenario.updated(stand_ins) if stand_ins else scenario
 
 
 def _one_blas_thread() -> AbstractContextManager[object]:

@@ -1,12 +1,13 @@
 """Find, build and check plug-ins, and send them to the workers of a study.
 
-A plug-in is a class that fills one place in the simulator: a delivery policy, a cache policy, a
-channel, an antenna or an eviction rule. `simstn.scenario.kinds` lists the kinds. The built-in
-classes are loaded in the same way as a user's.
+A plug-in is a class that fills one place in the simulator, such as a policy, a channel or a model
+of mobility. `simstn.scenario.kinds` lists the kinds. The built-in classes are loaded in the same
+way as a user's.
 
 For every run:
 
 - `loader`: finds the class that a scenario names, and builds it with its options.
+- `given`: makes a scenario agree with the plug-ins that `simstn.run` was given.
 - `built_in_names`: the names of the built-in classes and schemes.
 - `sources`: imports a module, or runs a user's Python file.
 - `parameters`: collects the parameters of a plug-in, for the trace to record.

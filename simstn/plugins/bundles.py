@@ -22,14 +22,10 @@ from pathlib import Path
 
 from simstn.files.in_memory.store import StoredData, is_placeholder, require_data
 from simstn.plugins import loader
+from simstn.scenario.dotted_keys import table_and_name
 from simstn.scenario.kinds import kind_of_key, kinds_of
-from simstn.scenario.scenario import (
-    Scenario,
-    input_files,
-    is_file_key,
-    plug_in_file,
-    table_and_name,
-)
+from simstn.scenario.named_files import input_files, is_file_key, plug_in_file
+from simstn.scenario.scenario import Scenario
 from simstn.support.errors import InputError
 
 _MAX_FILE_GIB = 2  # A file is held in memory, and sent whole.

@@ -30,8 +30,10 @@ from typing import Any
 from simstn.plugins import sources
 from simstn.plugins.built_in_names import BUILT_IN, SCHEMES
 from simstn.plugins.parameters import parameters_of
+from simstn.scenario.dotted_keys import value_of
 from simstn.scenario.kinds import PlugInKind, kind_named, kinds_of
-from simstn.scenario.scenario import Scenario, plug_in_file, value_of
+from simstn.scenario.named_files import plug_in_file
+from simstn.scenario.scenario import Scenario
 from simstn.scenario.sections.demand import ARRIVAL_MODES
 from simstn.support.errors import InputError, SimstnWarning, suggest
 

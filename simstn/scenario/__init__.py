@@ -4,6 +4,8 @@ A scenario has sections, such as `[time]`, and each section has keys, such as `s
 key* names both: `time.slots`. pydantic checks the type and the range of each key.
 
 - `scenario`: the `Scenario` class, which loads, changes and saves the settings.
+- `dotted_keys`: finds a setting by its dotted key.
+- `named_files`: the files that a scenario names. `python_data` takes a DataFrame in a file's place.
 - `sections`: every key, with its default, its range and its description.
 - `fields`: what `sections` is written with: `Section`, `key` and the special types of value.
 - `tiers`: the tiers of stations that a scenario has, of which the base stations are the first.

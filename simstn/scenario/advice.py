@@ -7,7 +7,8 @@ Settings that cannot be run at all are refused earlier, by `consistency`.
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from simstn.scenario.scenario import Scenario, default_of, value_of
+from simstn.scenario.dotted_keys import default_of, value_of
+from simstn.scenario.scenario import Scenario
 from simstn.scenario.sections.demand import ARRIVAL_MODES
 from simstn.scenario.tiers import tiers_of
 

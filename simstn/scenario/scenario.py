@@ -17,38 +17,24 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import tomli_w
 from pydantic import PrivateAttr, ValidationError
 
 from simstn.files import read_toml
-from simstn.files.in_memory.store import find_data, is_placeholder, require_data
 from simstn.scenario import sections
 from simstn.scenario.consistency import check_consistency
+from simstn.scenario.dotted_keys import default_of, table_and_name, value_of, with_dotted_keys
 from simstn.scenario.explain import explain_errors
 from simstn.scenario.fields import Section
-from simstn.scenario.kinds import kind_of_key, kinds_of
+from simstn.scenario.kinds import kinds_of
+from simstn.scenario.named_files import input_files, is_file_key, stored_inputs, with_absolute_paths
 from simstn.scenario.python_data import is_python_data, store_for_key
 from simstn.scenario.tiers import warn_of_misspelt_tiers
 from simstn.support.errors import InputError
 from simstn.support.file_names import escaped, unescaped
 from simstn.support.notebooks import html_table
-
-# The keys that name a data file, besides the `file` of each `[tiers.NAME]`.
-_FILE_KEYS = (
-    "constellation.file",
-    "base_stations.file",
-    "users.file",
-    "users.track_file",
-    "gateways.file",
-    "requests.file",
-    "radio.terrestrial_file",
-)
-
-# The longest dotted key is an option of a plug-in, such as `control.cache_options.memory`. A table
-# at that depth is the option's value, and is not taken apart.
-_MAX_DOTS = 2
 
 
 class Scenario(sections.Settings):
@@ -231,34 +217,6 @@ class Scenario(sections.Settings):
         return {f"tiers.{name}": {} for name in self.tiers} | changes
 
 
-# Reading and changing keys
-
-
-def value_of(scenario: Scenario, dotted_key: str) -> Any:
-    """Return the value of a key such as "time.slots" or "tiers.small.count"."""
-    value: Any = scenario
-    for name in dotted_key.split("."):
-        value = value[name] if isinstance(value, dict) else getattr(value, name)
-    return value
-
-
-def default_of(scenario: Scenario, dotted_key: str) -> Any:
-    """Return the default of a key of one of the scenario's sections."""
-    section, _, name = dotted_key.rpartition(".")
-    return type(value_of(scenario, section)).model_fields[name].default
-
-
-def table_and_name(settings: dict[str, Any], dotted_key: str) -> tuple[dict[str, Any], str]:
-    """Find a dotted key in nested dicts. Return the dict that holds it, and its name there."""
-    *parents, name = dotted_key.split(".")
-    table = settings
-    for parent in parents:
-        table = table.setdefault(parent, {})
-        if not isinstance(table, dict):
-            raise InputError(f"{dotted_key}: {parent} is a value, not a section.")
-    return table, name
-
-
 def overridden(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """Apply changes that take priority over a scenario, such as flags or the keys of a study.
 
@@ -295,27 +253,6 @@ def flatten(settings: Mapping[str, Any]) -> dict[str, Any]:
         dotted_key: plain_value_of(dotted_key, value)
         for dotted_key, value in with_dotted_keys(settings).items()
     }
-
-
-def with_dotted_keys(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Turn nested tables into dotted keys as `flatten` does, but leave the values as they are."""
-    flat: dict[str, Any] = {}
-    for name, value in settings.items():
-        dotted_key = f"{prefix}{name}"
-        is_table = isinstance(value, Mapping)
-        # The keys of a tier have one more part, which is the tier's name.
-        max_dots = _MAX_DOTS + 1 if dotted_key.startswith("tiers.") else _MAX_DOTS
-        if is_table and value and dotted_key.count(".") < max_dots:
-            entries = with_dotted_keys(value, prefix=f"{dotted_key}.")
-        elif is_table and dotted_key in Scenario.model_fields:
-            entries = {}  # An empty section changes nothing.
-        else:
-            entries = {dotted_key: value}
-        for entry_key, entry_value in entries.items():
-            if entry_key in flat:
-                raise InputError(f"{entry_key} is given twice; keep one.")
-            flat[entry_key] = entry_value
-    return flat
 
 
 def plain_value_of(dotted_key: str, value: Any) -> Any:
@@ -413,95 +350,3 @@ def from_toml_text(text: str) -> Scenario:
         if original != written:
             restored_paths[dotted_key] = original
     return scenario.updated(restored_paths) if restored_paths else scenario
-
-
-# The files that a scenario names
-
-
-class PlugInFile(NamedTuple):
-    """The two parts of `file.py:Class`."""
-
-    path: str
-    class_name: str
-
-
-def plug_in_file(name: object) -> PlugInFile | None:
-    """Split `file.py:Class` into its parts. Return None for any other way to give a plug-in."""
-    if not isinstance(name, str):
-        return None
-    path, _, class_name = name.rpartition(":")
-    return PlugInFile(path, class_name) if path.endswith(".py") else None
-
-
-def is_file_key(dotted_key: str) -> bool:
-    """Say whether a key names a data file. Its path is made absolute, and a study sends it on."""
-    match dotted_key.split("."):
-        case ["tiers", _, "file"]:
-            return True
-    return dotted_key in _FILE_KEYS
-
-
-def input_files(scenario: Scenario) -> dict[str, Path]:
-    """Return the data files and the plug-in files that a scenario names, by their dotted keys.
-
-    For data from Python, the path is its placeholder, which the readers take like any other.
-    """
-    files = {dotted_key: Path(path) for dotted_key, path in _data_files(scenario).items()}
-    for kind in kinds_of(scenario).values():
-        plug_in = plug_in_file(value_of(scenario, kind.key))
-        if plug_in:
-            files[kind.key] = Path(plug_in.path)
-    return files
-
-
-def _data_files(scenario: Scenario) -> dict[str, str]:
-    """Return the values of the file keys that are set."""
-    dotted_keys = (*_FILE_KEYS, *(f"tiers.{name}.file" for name in scenario.tiers))
-    values = {dotted_key: value_of(scenario, dotted_key) for dotted_key in dotted_keys}
-    return {dotted_key: path for dotted_key, path in values.items() if path}
-
-
-def stored_inputs(scenario: Scenario) -> dict[str, str]:
-    """Return the scenario's placeholders by their keys. Each carries its data, if that is here."""
-    return {
-        dotted_key: find_data(path) or path
-        for dotted_key, path in _data_files(scenario).items()
-        if is_placeholder(path)
-    }
-
-
-def check_has_its_data(scenario: Scenario) -> None:
-    """Refuse a recorded scenario whose data from Python has not been given again."""
-    for dotted_key, placeholder in stored_inputs(scenario).items():
-        require_data(placeholder, dotted_key)
-
-
-def with_absolute_paths(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Return dotted settings with their paths made absolute. Relative paths start at `folder`."""
-    anchored = dict(settings)
-    for dotted_key, value in settings.items():
-        plug_in = plug_in_file(value) if kind_of_key(dotted_key) else None
-        if plug_in:
-            path = absolute_path(dotted_key, plug_in.path, folder)
-            anchored[dotted_key] = f"{path}:{plug_in.class_name}"
-        elif is_file_key(dotted_key) and isinstance(value, str) and not is_placeholder(value):
-            anchored[dotted_key] = absolute_path(dotted_key, value, folder)
-    return anchored
-
-
-def absolute_path(name: str, path: str, folder: Path) -> str:
-    """Return `path`, the value of the key `name`, as an absolute path. The file need not exist.
-
-    A backslash can mean three things, which are tried in turn: a part of the file's name, a byte
-    that `to_toml` spelt out, and a separator in a scenario that was written on Windows.
-    """
-    if not path.strip() or "\0" in path:
-        raise InputError(f"{name} = {path!r} is not a path. Give a file, or leave the key out.")
-    # The functions of `os.path` are used here because those of `Path` can raise an error, for an
-    # unknown `~user` or a name that is too long.
-    full_path = folder / os.path.expanduser(path)  # noqa: PTH111
-    if "\\" in path and not os.path.exists(full_path):  # noqa: PTH110
-        full_path = folder / unescaped(path)
-        if not os.path.exists(full_path):  # noqa: PTH110
-            full_path = folder / path.replace("\\", "/")
-    return os.path.realpath(full_path)

@@ -29,17 +29,10 @@ import numpy as np
 from simstn.files import read_toml
 from simstn.plugins.bundles import Bundle
 from simstn.plugins.defined import PickledPlugIns
+from simstn.scenario.dotted_keys import with_dotted_keys
 from simstn.scenario.kinds import kind_of_key
-from simstn.scenario.scenario import (
-    Scenario,
-    absolute_path,
-    flatten,
-    is_file_key,
-    overridden,
-    plain_value_of,
-    with_absolute_paths,
-    with_dotted_keys,
-)
+from simstn.scenario.named_files import absolute_path, is_file_key, with_absolute_paths
+from simstn.scenario.scenario import Scenario, flatten, overridden, plain_value_of
 from simstn.support.errors import InputError, SimstnWarning, suggest
 from simstn.support.outputs import StrPath
 

@@ -25,8 +25,10 @@ from typing import Any, NamedTuple
 import h5py
 
 from simstn.plugins.bundles import Bundle, simulator_digest
+from simstn.scenario.dotted_keys import table_and_name
 from simstn.scenario.kinds import kind_of_key
-from simstn.scenario.scenario import Scenario, plug_in_file, table_and_name, toml_text
+from simstn.scenario.named_files import plug_in_file
+from simstn.scenario.scenario import Scenario, toml_text
 from simstn.simulation import run
 from simstn.support.errors import SimstnWarning, describe_failure
 from simstn.support.file_names import escaped

@@ -21,7 +21,8 @@ import numpy as np
 from simstn.files.in_memory.store import find_data
 from simstn.files.read_cache import cached_reader
 from simstn.plugins.loader import LoadedPlugIn
-from simstn.scenario.scenario import Scenario, input_files
+from simstn.scenario.named_files import input_files
+from simstn.scenario.scenario import Scenario
 from simstn.trace.schema import CHANNEL_DATASETS, NetworkRecord
 from simstn.world import geometry
 from simstn.world.bands import aps_of_bands

@@ -24,8 +24,8 @@ ADVICE = (
 class GroupWeights(np.ndarray):
     """An array (groups, antennas) that stands for a `StreamSet`, for as long as it is unchanged.
 
-    Row g is the sum of the streams from which the users of group g get their content. That makes a
-    fair warm start, but it is not what is sent.
+    Row g is the sum of the streams from which the users of group g get their content. That is a
+    usable warm start, but it is not what is sent.
     """
 
     _streams: StreamSet | None

@@ -27,7 +27,7 @@ from simstn.analysis.traces.streams import OnAir, StreamReader
 from simstn.analysis.traces.tables import event_table
 from simstn.plugins.loader import LoadedPlugIn, chosen_name, is_built_in
 from simstn.scenario.kinds import kind_named
-from simstn.scenario.scenario import input_files
+from simstn.scenario.named_files import input_files
 from simstn.support.arrays import Bools, Floats
 from simstn.support.errors import InputError, SimstnWarning
 from simstn.trace import schema

@@ -11,7 +11,7 @@ import numpy as np
 from simstn.analysis.audit.audited_run import AuditedRun
 from simstn.plugins.loader import load
 from simstn.scenario.kinds import kinds_of, tier_kind
-from simstn.scenario.scenario import input_files
+from simstn.scenario.named_files import input_files
 from simstn.scenario.tiers import tiers_of
 from simstn.support.arrays import Floats, frozen
 from simstn.trace.reader import Row

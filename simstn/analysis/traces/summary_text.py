@@ -12,8 +12,8 @@ from pathlib import PurePath
 from typing import Any
 
 from simstn.analysis.traces.summary import LOG_PREFIX, summarise, wall_times
+from simstn.scenario.dotted_keys import default_of
 from simstn.scenario.kinds import kinds_of
-from simstn.scenario.scenario import default_of
 from simstn.trace.reader import TraceFile, read_columns
 from simstn.trace.schema import REASONS
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstn.optim.slot.one_band import has_one_channel, in_band
+from simstn.optim.slot.one_band import in_band, is_one_band_in_sync
 from simstn.optim.slot.power import pair_power
 from simstn.optim.slot.reduction import ReducedProblem, circuit_power_w, reduce_problem
 from simstn.optim.slot.solve import solve_slot
@@ -131,7 +131,7 @@ def cluster_prices(problem: SlotProblem, start: Complexes) -> ClusterPrices | No
         start = solution.beamformers
         is_on = solution.clusters.any(axis=0) | (circuit_power_w(problem) == 0)
         aps_on = np.tile(is_on, (len(problem.group_content), 1))
-    if has_one_channel(problem):
+    if is_one_band_in_sync(problem):
         solved = _solve_groups(in_band(problem), start, aps_on)
     else:
         solved = _solve_with_assignment(problem, start, aps_on)

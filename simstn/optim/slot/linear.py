@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simstn.optim.slot.one_band import has_one_channel, in_band, in_best_band
+from simstn.optim.slot.one_band import in_band, in_best_band, is_one_band_in_sync
 from simstn.optim.slot.power import control_power, matched_weights
 from simstn.optim.slot.reduction import ReducedProblem, reduce_problem
 from simstn.optim.slot.switching import ApSearch, has_circuit_power
@@ -123,7 +123,7 @@ def _solve(problem: SlotProblem, clusters: Bools, zero_forcing: bool) -> _Soluti
 
 def _precode(problem: SlotProblem, clusters: Bools | None, zero_forcing: bool) -> Complexes:
     """Take the three steps, and return the weights (groups, antennas)."""
-    if not has_one_channel(problem):
+    if not is_one_band_in_sync(problem):
         return _precode_streams(problem, clusters, zero_forcing)
     reduced = reduce_problem(in_band(problem), clusters)
     if not len(reduced.users):
@@ -184,7 +184,9 @@ def _zero_forcing_directions(
         gain: (users,) the squared length of that channel.
     """
     alone_w = np.divide(problem.target, gain, out=np.zeros_like(gain), where=gain > 0)
-    is_disturbed = ~problem.own.T if problem.deaf is None else ~(problem.own.T | problem.deaf)
+    is_disturbed = (
+        ~problem.own.T if problem.not_hearing is None else ~(problem.own.T | problem.not_hearing)
+    )
     other_users_w = (alone_w * is_disturbed)[..., None]  # (groups, users, 1)
     from_cluster = problem.channel * in_cluster[:, None]  # (groups, users, dimensions)
     covariance = (from_cluster * other_users_w).swapaxes(1, 2) @ from_cluster.conj()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simstn.support.arrays import Bools, Floats
-from simstn.world.bands import Band
+from simstn.world.bands import Band, aps_of_bands
 from simstn.world.slot import SlotProblem
 
 # This stands for the SINR target of a rate that no mode carries. No user is within reach of it.
@@ -12,11 +12,9 @@ _UNREACHABLE_SINR = 1e200
 
 def band_aps(problem: SlotProblem) -> Bools:
     """Return bool (bands, APs), true where the AP may use the band."""
-    allowed = np.ones((problem.band_count, len(problem.ap_node)), dtype=bool)
-    for number, band in enumerate(problem.bands or ()):
-        if band.aps is not None:
-            allowed[number] = np.isin(np.arange(len(problem.ap_node)), list(band.aps))
-    return allowed
+    if problem.bands is None:
+        return np.ones((1, len(problem.ap_node)), dtype=bool)
+    return aps_of_bands(problem.bands, len(problem.ap_node))
 
 
 def band_noise_w(problem: SlotProblem) -> Floats:
@@ -41,7 +39,7 @@ def band_targets(problem: SlotProblem) -> Floats:
     return np.minimum(targets, _UNREACHABLE_SINR)[rate_index]
 
 
-def has_one_channel(problem: SlotProblem) -> bool:
+def is_one_band_in_sync(problem: SlotProblem) -> bool:
     """Say whether there is one band and all APs are in sync, as in the paper."""
     sync = problem.ap_sync
     return problem.band_count == 1 and (sync is None or bool((sync == sync[:1]).all()))

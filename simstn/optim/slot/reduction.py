@@ -86,8 +86,8 @@ class ReducedProblem:
         groups: (groups,) each group's number in the full problem.
         contents: (contents,) each content's number in the full problem.
         full_group_count: The number of groups in the full problem.
-        deaf: Boolean array (groups, users), true where the user does not hear another group. It has
-            removed that stream, or listens in another band. None means that all hear all.
+        not_hearing: Boolean array (groups, users), true where the user does not hear another group.
+            It has removed that stream, or listens in another band. None means that all hear all.
     """
 
     channel: Complexes
@@ -113,7 +113,7 @@ class ReducedProblem:
     groups: Ints
     contents: Ints
     full_group_count: int
-    deaf: Bools | None = None
+    not_hearing: Bools | None = None
 
     @cached_property
     def own(self) -> Bools:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstn.optim.slot.back_ends import solve_groups
-from simstn.optim.slot.one_band import has_one_channel, in_band
+from simstn.optim.slot.one_band import in_band, is_one_band_in_sync
 from simstn.optim.slot.solution import SlotSolution
 from simstn.support.errors import InputError, suggest
 from simstn.world.group_weights import held_streams
@@ -107,7 +107,7 @@ def solve_slot(
     clusters = _checked_array("clusters", clusters, bool, (group_count, len(problem.ap_node)))
 
     began_s = time.perf_counter()
-    if has_one_channel(problem):
+    if is_one_band_in_sync(problem):
         solution = solve_groups(in_band(problem), method, effort, start, clusters, time_limit_s)
         if access == "multicast":
             return solution
@@ -132,7 +132,7 @@ def _check_arguments(
         raise InputError(f"There is no solver {method!r}. {suggest(str(method), _METHODS)}")
     if access not in _ACCESSES:
         raise InputError(f"There is no access {access!r}. {suggest(str(access), _ACCESSES)}")
-    if method != "native" and (access != "multicast" or not has_one_channel(problem)):
+    if method != "native" and (access != "multicast" or not is_one_band_in_sync(problem)):
         form = "APs that are not in sync (ap_sync)" if problem.band_count == 1 else "several bands"
         form = form if access == "multicast" else f"the access {access!r}"
         raise InputError(f'The solver {method!r} does not handle {form}. Use "native".')

@@ -19,18 +19,19 @@ Circuit power is left out, because it does not change while the clusters are fix
 """
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simstn.optim.slot.reduction import reduce_problem
 from simstn.optim.slot.span import owners
-from simstn.optim.steering.separate_bands import separate_bands
-from simstn.support.arrays import Bools, Complexes, Floats
+from simstn.support.arrays import Bools, Complexes, Floats, Ints
 from simstn.world.geometry import Area
 from simstn.world.radio.channels import Channels
+from simstn.world.scoring import stream_noise_w, stream_targets
 from simstn.world.slot import SlotProblem
-from simstn.world.streams import StreamSet
+from simstn.world.streams import StreamLayout, StreamSet
 
 # A beam pattern may come from a plug-in, so its derivative is taken by finite differences.
 _STEP_DEG = 1e-4
@@ -43,6 +44,8 @@ _MOST_LINE_SEARCH_STEPS = 4
 _TOLERANCE = 1e-3
 # This stands for the power until a feasible point is found, since L-BFGS-B needs finite values.
 _HUGE_POWER_W = 1e30
+# This stands for the target of a stream that carries nothing, since a target must be above 0.
+_LEAST_TARGET = 1e-100
 
 
 class _Point(NamedTuple):
@@ -51,6 +54,26 @@ class _Point(NamedTuple):
     power_w: float
     offsets_deg: Floats  # (2 x beams,)
     solver_memory: Floats  # a copy of the solver's state, from which it can go on
+
+
+def _with_streams_as_groups(
+    problem: SlotProblem, layout: StreamLayout, user_stream: Ints
+) -> SlotProblem:
+    """Return the slot as the paper's problem, with one group for each stream."""
+    if layout.is_one_for_each_group and problem.bands is None:
+        return problem.updated(user_group=user_stream)
+    # Each stream counts as a cached content, as fixed clusters cannot change the backhaul.
+    stream_count = len(layout.band)
+    return problem.updated(
+        user_group=user_stream,
+        group_content=np.arange(stream_count),
+        sinr_target=np.nan_to_num(stream_targets(problem, layout)).clip(_LEAST_TARGET),
+        rate_mbps=np.ones(stream_count),
+        cached=np.ones((stream_count, len(problem.node_power_w)), dtype=bool),
+        nearby=None,
+        bands=None,
+        link=None,
+    )
 
 
 class BeamDescent:
@@ -75,15 +98,21 @@ class BeamDescent:
     ) -> None:
         from simstn.optim.slot.native.solver import NativeSolver
 
-        antenna_count = len(problem.antenna_ap)
-        problem, beamformers, user_copy, user_scale = separate_bands(problem, streams)
-        problem = problem.updated(user_group=np.where(served, problem.user_group, -1))
+        layout = streams.layout
+        user_stream = np.array([order[0] if order else -1 for order in layout.decodes])
+        # A user in a band with more noise is like one whose channel is weaker by as much.
+        user_scale = np.sqrt(problem.noise_w / stream_noise_w(problem, layout))[user_stream]
+        problem = _with_streams_as_groups(problem, layout, np.where(served, user_stream, -1))
+        problem = problem.updated(channel=problem.channel * user_scale[:, None])
         antenna_owners = owners(problem.antenna_ap, len(problem.ap_node))
-        clusters = (beamformers != 0) @ antenna_owners > 0
-        reduced = reduce_problem(problem, clusters)
+        reduced = reduce_problem(problem, (streams.weights != 0) @ antenna_owners > 0)
+        band = np.array(layout.band)[reduced.groups]
+        self._hears = band[reduced.user_group, None] == band  # (users, groups)
+        if not self._hears.all():
+            reduced = replace(reduced, not_hearing=~self._hears.T)
         self._reduced = reduced
         self._streams = streams
-        self._solver = NativeSolver(reduced, reduced.project(beamformers))
+        self._solver = NativeSolver(reduced, reduced.project(streams.weights))
         self._channels = channels
         self._area = area
         self._noise_scale = 1 / math.sqrt(problem.noise_w)
@@ -97,12 +126,8 @@ class BeamDescent:
         basis = reduced.basis
         if reduced.antenna_scale is not None:
             basis = basis * reduced.antenna_scale
-        self._beam_response = np.zeros((len(reduced.users), beam_count, len(basis)), dtype=complex)
-        for copy, first in enumerate(range(0, basis.shape[1], antenna_count)):
-            feed_columns = slice(first, first + beam_count * feeds)
-            feed_basis = basis[:, feed_columns].conj().reshape(-1, beam_count, feeds)
-            hears = user_copy[reduced.users] == copy
-            self._beam_response[hears] = np.einsum("ubf,dbf->ubd", feed_phases[hears], feed_basis)
+        feed_basis = basis[:, : beam_count * feeds].conj().reshape(-1, beam_count, feeds)
+        self._beam_response = np.einsum("ubf,dbf->ubd", feed_phases, feed_basis)
         self._beam_response *= user_scale[reduced.users, None, None]
         is_terrestrial = reduced.dimension_ap >= beam_count  # The beams are the first APs.
         self._terrestrial = reduced.channel * is_terrestrial
@@ -133,11 +158,7 @@ class BeamDescent:
         best = self._best
         self._solver.state.memory[:] = best.solver_memory
         weights = self._reduced.expand(self._solver.state.weights)
-        # Each stream keeps its own band's copy of the antennas. No user hears it on the others.
-        stream_count, antenna_count = self._streams.weights.shape
-        _, stream_copy = np.unique(self._streams.layout.band, return_inverse=True)
-        by_copy = weights.reshape(stream_count, -1, antenna_count)
-        streams = self._streams._replace(weights=by_copy[np.arange(stream_count), stream_copy])
+        streams = self._streams._replace(weights=weights)
         return best.power_w, best.offsets_deg.reshape(-1, 2), streams
 
     def _evaluate(self, offsets_deg: Floats) -> tuple[float, Floats]:
@@ -171,7 +192,9 @@ class BeamDescent:
         reduced = self._reduced
         amplitude = channel.conj() @ state.weights.T  # (users, groups) h_n^H w_j
         # (users, groups) the factor of |h_n^H w_j|^2 in price_n F_n
-        factor = state.price[:, None] * np.where(reduced.own, -1 / reduced.target[:, None], 1.0)
+        factor = state.price[:, None] * np.where(
+            reduced.own, -1 / reduced.target[:, None], self._hears
+        )
 
         # A change dh changes |h^H w|^2 by 2 Re((h^H w) (w^H dh)). The chain rule leads from the
         # channel (users, dimensions) to the coefficients (users, beams), and to the offsets.

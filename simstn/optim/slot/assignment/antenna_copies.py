@@ -1,4 +1,4 @@
-"""Keep bands apart by a copy of the antennas for each, for code that cannot leave users deaf."""
+"""Give each band its own copy of the antennas, for code in which every user hears every stream."""
 
 from dataclasses import replace
 
@@ -29,7 +29,7 @@ class AntennaCopies:
             problem,
             channel=channel.reshape(len(channel), -1),
             dimension_ap=problem.dimension_ap.repeat(user_in_band.shape[1]),
-            deaf=None,
+            not_hearing=None,
         )
 
     def spread(self, weights: Complexes) -> Complexes:

@@ -1,7 +1,7 @@
 """Pose the problem that is left when every user's resource is fixed.
 
 That is the paper's problem again, with one group for each stream. A stream may use only the APs of
-its resource, and a user is deaf to the streams of other bands. The streams of one content still
+its resource, and a user hears only the streams of its own band. The streams of one content still
 share what an AP has fetched, and all streams share its power.
 """
 
@@ -64,7 +64,7 @@ def fix_assignment(resources: Resources, plan: Plan, is_narrow: bool = False) ->
         permitted &= sends | _near_aps(resources, user_resource, user_stream)
 
     user_band = resources.band[user_resource]
-    deaf = user_band[leaders, None] != user_band[order]
+    not_hearing = user_band[leaders, None] != user_band[order]
     noise = resources.noise[user_band, None]
     problem = replace(
         slot,
@@ -78,7 +78,7 @@ def fix_assignment(resources: Resources, plan: Plan, is_narrow: bool = False) ->
         users=slot.users[order],
         groups=np.arange(len(leaders)),
         full_group_count=len(leaders),
-        deaf=deaf if deaf.any() else None,
+        not_hearing=not_hearing if not_hearing.any() else None,
     )
     return FixedAssignment(problem, start, order, user_band[order], user_resource, user_stream)
 

@@ -54,9 +54,9 @@ class PriceModel:
         saving_w = estimates.saving_w[..., None]
         with np.errstate(invalid="ignore"):  # Both parts of an estimate may be infinite.
             changes = np.abs(estimates.cost_w - saving_w) > _SAME_COST_SHARE * saving_w
-            promise = estimates.cost_w - _OPTIMISM * saving_w
+            optimistic_w = estimates.cost_w - _OPTIMISM * saving_w
         moves = np.argwhere(changes & (estimates.cost_w < math.inf))
-        best_first = promise[tuple(moves.T)].argsort(kind="stable")[:most]
+        best_first = optimistic_w[tuple(moves.T)].argsort(kind="stable")[:most]
         return [Move(*move) for move in moves[best_first].tolist()]
 
     def price_clusters(self, plan: Plan, clusters: Bools) -> Floats:

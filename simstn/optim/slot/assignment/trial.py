@@ -78,13 +78,13 @@ def full_trial(resources: Resources, plan: Plan, effort: float) -> Trial:
     """Run the whole native search from a plan."""
     fixed = fix_assignment(resources, plan)
     band_count = len(resources.noise)
-    if fixed.problem.deaf is not None and fixed.start.shape[1] * band_count <= _MOST_COPIES:
+    if fixed.problem.not_hearing is not None and fixed.start.shape[1] * band_count <= _MOST_COPIES:
         copies = AntennaCopies(fixed.problem, fixed.user_band)
         solver = NativeSolver(copies.problem, copies.spread(fixed.start), _TUNING)
         return _result(resources, fixed, solver, copies.gather(search(solver, effort)))
 
     solver = NativeSolver(fixed.problem, fixed.start, _TUNING)
-    if fixed.problem.deaf is not None:
+    if fixed.problem.not_hearing is not None:
         # The search would judge whom a start serves as if all its streams shared one band.
         solver.has_start = False
         solver.state.admitted[:] = plan.has_resource[fixed.order]

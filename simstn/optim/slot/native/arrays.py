@@ -37,8 +37,8 @@ class Radio(NamedTuple):
     target: Floats  # (N,) gamma
     group_start: Ints  # (G + 1,) each group's first user
     group_content: Ints  # (G,)
-    deaf_start: Ints  # (G + 1,) where each group's part of `deaf_users` starts
-    deaf_users: Ints  # the users of other groups who do not hear the group; none in multicast
+    not_hearing_start: Ints  # (G + 1,) where each group's part of `not_hearing_users` starts
+    not_hearing_users: Ints  # the users of other groups who do not hear the group
     permitted: Floats  # (G, A) 0 where the AP must not send to the group, whatever the cluster
     dimension_ap: Ints  # (D,)
     dimension_tile: Ints  # (D,) R_g leaves out the terms between two tiles
@@ -188,15 +188,15 @@ def radio(problem: ReducedProblem, tiling: Tiling | None, tuning: Tuning) -> Rad
     # A node's limit is left out if the limits of its APs already imply it.
     ap_total_w = np.bincount(problem.ap_node, problem.ap_power_w, len(problem.node_power_w))
     node_limit_w = np.where(problem.node_power_w < ap_total_w, problem.node_power_w, math.inf)
-    deaf_start, deaf_users = _deaf_lists(problem)
+    not_hearing_start, not_hearing_users = _not_hearing_lists(problem)
     return Radio(
         channel_re=problem.channel.real.T.copy(),
         channel_im=problem.channel.imag.T.copy(),
         target=problem.target,
         group_start=_starts(problem.user_group),
         group_content=problem.group_content,
-        deaf_start=deaf_start,
-        deaf_users=deaf_users,
+        not_hearing_start=not_hearing_start,
+        not_hearing_users=not_hearing_users,
         permitted=problem.permitted.astype(float, order="C"),
         dimension_ap=problem.dimension_ap.copy(),
         dimension_tile=tile,
@@ -208,12 +208,12 @@ def radio(problem: ReducedProblem, tiling: Tiling | None, tuning: Tuning) -> Rad
     )
 
 
-def _deaf_lists(problem: ReducedProblem) -> tuple[Ints, Ints]:
-    """Return `Radio.deaf_start` and `Radio.deaf_users`."""
+def _not_hearing_lists(problem: ReducedProblem) -> tuple[Ints, Ints]:
+    """Return `Radio.not_hearing_start` and `Radio.not_hearing_users`."""
     group_count = len(problem.groups)
-    if problem.deaf is None:
+    if problem.not_hearing is None:
         return np.zeros(group_count + 1, np.int64), np.zeros(0, np.int64)
-    groups, users = problem.deaf.nonzero()
+    groups, users = problem.not_hearing.nonzero()
     return groups.searchsorted(np.arange(group_count + 1)), users.copy()
 
 
@@ -281,8 +281,8 @@ def update_reception(problem: ReducedProblem, state: State) -> None:
     amplitude = state.weights @ problem.channel.conj().T
     own_amplitude = amplitude[problem.user_group, np.arange(len(problem.users))]
     state.received[:] = np.abs(amplitude) ** 2
-    if problem.deaf is not None:
-        state.received[problem.deaf] = 0
+    if problem.not_hearing is not None:
+        state.received[problem.not_hearing] = 0
     state.signal[:] = own_amplitude / (np.abs(own_amplitude) + TINY)
 
 

@@ -13,10 +13,10 @@ from simstn.optim.jit.arithmetic import times_real
 from simstn.optim.slot.native.arrays import GroupWork, Moves, Radio, State, Workspace
 from simstn.optim.slot.native.group import (
     build_covariance,
-    deaf_to,
     factor_covariance,
     list_dimensions,
     list_members,
+    users_not_hearing,
     whiten,
 )
 from simstn.optim.slot.native.multicast import least_power
@@ -115,6 +115,8 @@ def pose_group_problem(
     size = list_dimensions(radio, work, senders, radio.permitted[group])
     copy_total_covariance(work, moves, size)
     add_users(radio, state, work, size, work.members, range(count), -1.0)
-    add_users(radio, state, work, size, radio.deaf_users, deaf_to(radio, group), -1.0)
+    add_users(
+        radio, state, work, size, radio.not_hearing_users, users_not_hearing(radio, group), -1.0
+    )
     factor_covariance(work, size)
     return whiten(radio, work, space.multicast, size, count)

@@ -12,7 +12,7 @@ In this module, `count` is the number of the group's admitted users, who are its
 
 Who hears whom is decided in two places. `_store_beamformer` writes what each user receives from a
 group, and `build_covariance` charges a group for the users who receive it. Both leave out the users
-who are `deaf_to` the group.
+who do not hear the group.
 """
 
 import math
@@ -47,7 +47,7 @@ def update_group(radio: Radio, state: State, space: Workspace, group: int, step:
         size = 0  # A group without members sends nothing.
 
     own_users = range(radio.group_start[group], radio.group_start[group + 1])
-    build_covariance(radio, state, work, size, own_users, deaf_to(radio, group))
+    build_covariance(radio, state, work, size, own_users, users_not_hearing(radio, group))
     factor_covariance(work, size)
     if not whiten(radio, work, multicast, size, count):
         return False
@@ -73,9 +73,9 @@ def update_group(radio: Radio, state: State, space: Workspace, group: int, step:
 
 
 @kernel
-def deaf_to(radio: Radio, group: int) -> range:
-    """Return the places in `radio.deaf_users` of the users who do not hear a group."""
-    return range(radio.deaf_start[group], radio.deaf_start[group + 1])
+def users_not_hearing(radio: Radio, group: int) -> range:
+    """Return the places in `radio.not_hearing_users` of the users who do not hear a group."""
+    return range(radio.not_hearing_start[group], radio.not_hearing_start[group + 1])
 
 
 @kernel
@@ -140,7 +140,12 @@ def list_dimensions(radio: Radio, work: GroupWork, senders: Floats, permitted: F
 
 @kernel
 def build_covariance(
-    radio: Radio, state: State, work: GroupWork, size: int, own_users: range, deaf_places: range
+    radio: Radio,
+    state: State,
+    work: GroupWork,
+    size: int,
+    own_users: range,
+    not_hearing_places: range,
 ) -> None:
     """Fill the lower triangle of `covariance` with R_g, on the listed dimensions."""
     real = radio.channel_re
@@ -154,9 +159,9 @@ def build_covariance(
         for user in own_users:
             work.row_re[user] = 0.0
             work.row_im[user] = 0.0
-        for place in deaf_places:
-            work.row_re[radio.deaf_users[place]] = 0.0
-            work.row_im[radio.deaf_users[place]] = 0.0
+        for place in not_hearing_places:
+            work.row_re[radio.not_hearing_users[place]] = 0.0
+            work.row_im[radio.not_hearing_users[place]] = 0.0
         for column in range(work.block_start[row], row + 1):
             second = work.dimensions[column]
             sum_re = 0.0
@@ -333,5 +338,5 @@ def _store_beamformer(radio: Radio, state: State, work: GroupWork, group: int, s
     for user in range(users):
         state.solved_at[group, user] = state.price[user]
         state.received[group, user] = work.row_re[user] ** 2 + work.row_im[user] ** 2
-    for place in deaf_to(radio, group):
-        state.received[group, radio.deaf_users[place]] = 0.0
+    for place in users_not_hearing(radio, group):
+        state.received[group, radio.not_hearing_users[place]] = 0.0

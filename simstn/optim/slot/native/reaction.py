@@ -14,11 +14,11 @@ from simstn.optim.jit import kernel
 from simstn.optim.slot.native.arrays import Moves, Radio, State, Workspace
 from simstn.optim.slot.native.covariance import add_users, copy_total_covariance
 from simstn.optim.slot.native.group import (
-    deaf_to,
     factor_covariance,
     list_dimensions,
     list_members,
     new_price,
+    users_not_hearing,
 )
 
 # The true d q is above -1. A q that is out of date could take it there, and divide by zero.
@@ -38,7 +38,9 @@ def measure_sensitivity(
     count = list_members(radio, state, work, group, False)
     own_price_factor = space.tuning.own_price_factor
     add_users(radio, state, work, size, work.members, range(count), own_price_factor)
-    add_users(radio, state, work, size, radio.deaf_users, deaf_to(radio, group), -1.0)
+    add_users(
+        radio, state, work, size, radio.not_hearing_users, users_not_hearing(radio, group), -1.0
+    )
     factor_covariance(work, size)
 
     # q is |L^-1 h|^2. The forward substitution is done for all users at once.

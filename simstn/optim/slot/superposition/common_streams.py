@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstn.optim.slot.superposition.decoding import repaired
-from simstn.optim.slot.superposition.estimates import burden
+from simstn.optim.slot.superposition.estimates import interference_cost
 from simstn.optim.slot.superposition.plan import Plan
 from simstn.optim.slot.superposition.search import Search
 from simstn.optim.slot.superposition.split import with_best_split
@@ -21,7 +21,7 @@ from simstn.support.arrays import Bools, Floats
 # A new stream begins with this share of the rates.
 _FIRST_SHARE = 0.25
 # A new stream is only tried if the interference that it could avoid costs this many least gains.
-_LEAST_PROMISE = 20
+_LEAST_SAVING = 20
 # `add_streams` ends after this many new streams in a row have failed.
 _MOST_FAILURES = 4
 # Common streams are considered for this many pairs of streams, which disturb each other most.
@@ -61,10 +61,10 @@ def add_streams(search: Search) -> bool:
     tried: set[_NewStream] = set()
     while search.may_go_on:
         plan = search.best
-        promise_w = _promises(plan)
-        least_w = _LEAST_PROMISE * search.least_gain_w
-        moves = [move for move in promise_w if promise_w[move] > least_w and move not in tried]
-        moves.sort(key=lambda move: -promise_w[move])
+        expected_w = _expected_savings(plan)
+        least_w = _LEAST_SAVING * search.least_gain_w
+        moves = [move for move in expected_w if expected_w[move] > least_w and move not in tried]
+        moves.sort(key=lambda move: -expected_w[move])
         for move in moves[:_MOST_FAILURES]:
             tried.add(move)
             if _attempt(search, move.applied_to(plan)):
@@ -82,31 +82,31 @@ def _attempt(search: Search, plan: Plan) -> bool:
     return plan.is_feasible and search.offer(with_best_split(search, plan))
 
 
-def _promises(plan: Plan) -> dict[_NewStream, float]:
+def _expected_savings(plan: Plan) -> dict[_NewStream, float]:
     """Return each new stream that could be tried, with a rough figure for the watts at stake."""
-    burden_w = burden(plan)
-    promise_w = dict(_common_promises(plan, burden_w @ plan.wanted.T))
+    interference_w = interference_cost(plan)
+    expected_w = dict(_common_savings(plan, interference_w @ plan.wanted.T))
 
     network = plan.network
-    for stream, reaching_w in enumerate((burden_w * plan.decodes).sum(axis=1).tolist()):
-        promise_w[_NewStream(_Kind.PRIVATE, (stream,))] = reaching_w
+    for stream, reaching_w in enumerate((interference_w * plan.decodes).sum(axis=1).tolist()):
+        expected_w[_NewStream(_Kind.PRIVATE, (stream,))] = reaching_w
         gain = (network.gain[plan.wanted[stream]] @ _unbilled_aps(plan, stream)).min()
         if gain > 0:
             backhaul_w = network.rho * plan.billed_mbps[stream] @ plan.cluster[stream]
             # At a low rate, the SINR target grows in proportion to the rate.
             alone_w = math.log1p(plan.target[stream]) / gain / network.band_gain[plan.band[stream]]
-            promise_w[_NewStream(_Kind.CACHED, (stream,))] = _FIRST_SHARE * (backhaul_w - alone_w)
-    return promise_w
+            expected_w[_NewStream(_Kind.CACHED, (stream,))] = _FIRST_SHARE * (backhaul_w - alone_w)
+    return expected_w
 
 
-def _common_promises(plan: Plan, burden_w: Floats) -> Iterator[tuple[_NewStream, float]]:
+def _common_savings(plan: Plan, interference_w: Floats) -> Iterator[tuple[_NewStream, float]]:
     """Yield common streams for two streams, and for all that are in one band and in sync.
 
-    `burden_w` (streams, streams) is what the first stream pays for the users of the second.
+    `interference_w` (streams, streams) is what the first stream pays for the users of the second.
     """
     sources: list[list[int]] = []
     may_share = plan.same_band & (plan.sync[:, None] == plan.sync)
-    mutual_w = (burden_w + burden_w.T) * may_share
+    mutual_w = (interference_w + interference_w.T) * may_share
     sources += np.argwhere(np.triu(mutual_w) > 0).tolist()
     sources.sort(key=lambda pair: -mutual_w[pair[0], pair[1]])
     del sources[_MOST_PAIRS:]
@@ -122,8 +122,8 @@ def _common_promises(plan: Plan, burden_w: Floats) -> Iterator[tuple[_NewStream,
             cluster = plan.cluster[streams]
             new_senders = cluster.any(axis=0) & ~cluster
             more_mbps = _FIRST_SHARE * np.vdot(plan.billed_mbps[streams], new_senders)
-            at_stake_w = burden_w[streams][:, streams].sum() - plan.network.rho * more_mbps
-            yield _NewStream(_Kind.COMMON, tuple(streams)), at_stake_w
+            saving_w = interference_w[streams][:, streams].sum() - plan.network.rho * more_mbps
+            yield _NewStream(_Kind.COMMON, tuple(streams)), saving_w
 
 
 def _unbilled_aps(plan: Plan, stream: int) -> Bools:

@@ -86,7 +86,7 @@ def estimate_decoding(plan: Plan) -> Estimates:
     )
 
 
-def burden(plan: Plan) -> Floats:
+def interference_cost(plan: Plan) -> Floats:
     """Return (streams, users): the watts that a stream pays to avoid or to reach another's user."""
     reaching_w = plan.price * step_noise(plan) * (plan.decodes & ~plan.wanted)
     return estimate_decoding(plan).relief_w + reaching_w

@@ -8,13 +8,13 @@ order, and only then lets the steps settle.
 import numpy as np
 
 from simstn.optim.slot.superposition.decoding import improve_decoding, repaired, restarted
-from simstn.optim.slot.superposition.estimates import burden
+from simstn.optim.slot.superposition.estimates import interference_cost
 from simstn.optim.slot.superposition.plan import Plan
 from simstn.optim.slot.superposition.search import Search
 from simstn.support.arrays import Bools
 
 # Two streams are only reordered if what they pay for each other is this share of the cost.
-_LEAST_BURDEN_SHARE = 0.05
+_LEAST_INTERFERENCE_SHARE = 0.05
 # The steps are only left to settle if the new order needs at most this many times the power.
 _MOST_POWER_FACTOR = 3.0
 
@@ -22,9 +22,9 @@ _MOST_POWER_FACTOR = 3.0
 def reorder_streams(search: Search) -> bool:
     """Try other orders for the pairs of streams that disturb each other most. Say if one paid."""
     plan = search.best
-    burden_w = burden(plan) @ plan.wanted.T
-    mutual_w = (burden_w + burden_w.T) * plan.same_band
-    least_w = _LEAST_BURDEN_SHARE * plan.cost.total
+    interference_w = interference_cost(plan) @ plan.wanted.T
+    mutual_w = (interference_w + interference_w.T) * plan.same_band
+    least_w = _LEAST_INTERFERENCE_SHARE * plan.cost.total
     pairs = np.argwhere(mutual_w > least_w).tolist()
     pairs.sort(key=lambda pair: -mutual_w[pair[0], pair[1]])
 

@@ -7,7 +7,7 @@ from one stream to another wherever that lowers this model of the cost::
     the sum over the streams of  m (dx + curvature dx^2 / 2),  plus rho times the change in backhaul
 
 The curvature sets the length of the step, as in a trust-region method. It falls after a step that
-has saved more than promised, and rises after one that has saved nothing.
+has saved more than expected, and rises after one that has saved nothing.
 """
 
 import bisect
@@ -23,7 +23,7 @@ from simstn.world.scoring import TOLERANCE
 
 # Without interference, the power is proportional to e^x - 1, whose curvature is 1.
 _FIRST_CURVATURE = 1.0
-# A step that saves this many times what the model promised was too short.
+# A step that saves this many times what the model expected was too short.
 _UNDERESTIMATE = 1.3
 _CURVATURE_AFTER_SUCCESS = 0.5
 _CURVATURE_AFTER_FAILURE = 4.0
@@ -38,7 +38,7 @@ _MOVES_PER_TRIAL = 6
 _SHARES = tuple(0.5**halvings for halvings in range(8))
 # and for the rates that would take a stream to the limit of one of this many modes of a link table.
 _NEAR_MODES = 4
-# A step must promise this share of the least gain of other moves, as many small steps add up.
+# A step must be expected to save this share of the least gain of other moves. Small steps add up.
 _LEAST_GAIN_SHARE = 0.2
 
 
@@ -51,17 +51,17 @@ def with_best_split(search: Search, plan: Plan) -> Plan:
     failures = 0
     while failures < _MOST_FAILURES and search.may_go_on:
         model = _SplitModel(plan, curvature)
-        promised_w = model.minimise()
+        expected_w = model.minimise()
         search.trials_left -= model.moves_tried / _MOVES_PER_TRIAL
         behind_w = plan.cost.total - search.best.cost.total
-        if promised_w < max(_LEAST_GAIN_SHARE * search.least_gain_w, behind_w / _HOPED_STEPS):
+        if expected_w < max(_LEAST_GAIN_SHARE * search.least_gain_w, behind_w / _HOPED_STEPS):
             break
         candidate = search.solve(plan.with_parts(model.parts_mbps), plan.cost.total)
         saving_w = plan.cost.total - candidate.cost.total
         if candidate.is_feasible and saving_w > 0:
             plan = candidate
             failures = 0
-            if saving_w > _UNDERESTIMATE * promised_w:
+            if saving_w > _UNDERESTIMATE * expected_w:
                 curvature *= _CURVATURE_AFTER_SUCCESS
         else:
             curvature *= _CURVATURE_AFTER_FAILURE

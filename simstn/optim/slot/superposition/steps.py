@@ -1,7 +1,7 @@
 """Find the beamformers and the clusters of a plan, with the native solver.
 
 A *step* is one user's decoding of one stream. The native solver sees each step as a user of its
-own, and each stream as a multicast group. A step is deaf to the streams that its user has removed
+own, and each stream as a multicast group. A step hears no stream that its user has removed
 before it, and to those in other bands.
 """
 
@@ -124,7 +124,7 @@ def _step_problem(plan: Plan, numbering: _Numbering) -> _StepProblem:
 
     is_earlier = plan.turn[:, None] < plan.turn[step_stream]
     is_removed = plan.decodes[:, step_user] & is_earlier
-    deaf = is_removed | (plan.band[:, None] != plan.band[step_stream])
+    not_hearing = is_removed | (plan.band[:, None] != plan.band[step_stream])
 
     band_gain = network.band_gain[plan.band[step_stream], None]
     permitted = plan.permitted[streams]
@@ -155,7 +155,7 @@ def _step_problem(plan: Plan, numbering: _Numbering) -> _StepProblem:
         groups=streams,
         contents=contents,
         full_group_count=len(streams),
-        deaf=deaf[streams],
+        not_hearing=not_hearing[streams],
         ceiling_w=network.power_ceiling_w,
     )
 
