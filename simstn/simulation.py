@@ -71,6 +71,7 @@ def run(
     mobility: MobilityArgument = None,
     arrivals: ArrivalsArgument = None,
     link: LinkArgument = None,
+    local: DeliveryArgument = None,
     output: StrPath | None = None,
     force: bool = False,
 ) -> Trace:
@@ -79,7 +80,7 @@ def run(
     Without any arguments, this runs the network and the algorithms of Yuan, Sun and Peng (2024).
     To stop along the way, or to add SimPy processes of your own, use `Simulation`.
 
-    The arguments from `delivery` to `link` are plug-ins. Each replaces the plug-in that the
+    The arguments from `delivery` to `local` are plug-ins. Each replaces the plug-in that the
     scenario names, and can be given in any of these forms:
 
     - The name of a built-in or installed plug-in, such as "zf".
@@ -103,6 +104,8 @@ def run(
         mobility: the model of how the users move.
         arrivals: the model of who asks for what, and when. It may also be "per-slot" or "poisson".
         link: the model of the SINR that a rate needs.
+        local: the delivery policy that a node runs if no plan has reached it. Each node gets its
+            own copy.
         output: the path of the HDF5 file to write the trace to. Without it, the trace is kept in a
             temporary file for as long as the returned object exists. `Trace.save` can keep it.
         force: whether to replace an existing `output`. The old file stays until the first slot of
@@ -149,6 +152,7 @@ def run(
         mobility=mobility,
         arrivals=arrivals,
         link=link,
+        local=local,
         output=output,
         force=force,
     )
@@ -178,6 +182,7 @@ class Simulation:
         mobility: the model of how the users move.
         arrivals: the model of who asks for what, and when.
         link: the model of the SINR that a rate needs.
+        local: the delivery policy that a node runs if no plan has reached it.
         output: the path of the HDF5 file to write the trace to. Default: a temporary file.
         force: whether to replace an existing `output`, once the first slot is done.
 
@@ -223,6 +228,7 @@ class Simulation:
         mobility: MobilityArgument = None,
         arrivals: ArrivalsArgument = None,
         link: LinkArgument = None,
+        local: DeliveryArgument = None,
         output: StrPath | None = None,
         force: bool = False,
     ) -> None:
@@ -242,6 +248,7 @@ class Simulation:
             mobility=mobility,
             arrivals=arrivals,
             link=link,
+            local=local,
             **dict.fromkeys(eviction_kinds, eviction),
         )
         # Building the world may read large files, so a bad output is refused before that.
@@ -345,7 +352,8 @@ class Simulation:
     def next_view(self, kind: Literal["delivery", "cache"]) -> Any:
         """Advance until a policy is about to be called, and return what it will see.
 
-        The policy is called when the simulation is next advanced.
+        The policy is called when the simulation is next advanced. It does not stop for a local
+        policy, nor in a slot in which the delivery controller's host is down.
 
         Args:
             kind: which policy to stop for, "delivery" or "cache".

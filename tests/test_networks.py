@@ -1,4 +1,4 @@
-"""Random combinations of tiers, motion, energy, handovers and air interfaces pass the audit."""
+"""Random combinations of tiers, motion, energy, air interfaces and controllers pass the audit."""
 
 import warnings
 
@@ -12,8 +12,10 @@ from simstn import figures
 from simstn.analysis.audit import audit
 from simstn.analysis.report.map_data import map_data
 from simstn.plugins.built_in_names import BUILT_IN
+from simstn.world.world import build_world
 from tests import support
 
+MODELS = sorted((support.ROOT / "models").glob("*.toml"))
 HEIGHTS_M = {"paper": 0, "uma": 30, "umi": 6, "air-to-ground": 150, "3gpp": 2e4, "free-space": 900}
 
 
@@ -93,6 +95,73 @@ def test_any_network_passes_the_audit_and_can_be_explained(seed):
     trace = quiet_run(random_network(seed))
     assert audit(trace).mismatches == []
     assert trace.explain(6).groups["cost"].sum() == pytest.approx(trace.slots()["cost"][6])
+
+
+class PlacesByName:
+    """Gives random contents to the nodes, and to the satellites that will serve."""
+
+    def place(self, view):
+        keys = [*range(len(view.rooms)), *view.passes["name"][::2]]
+        rooms = [view.rooms[0 if isinstance(key, str) else key] for key in keys]
+        ranked = [view.rng.permutation(view.content_count) for _ in keys]
+        return {k: room.fitting(order) for k, room, order in zip(keys, rooms, ranked, strict=True)}
+
+
+def random_control(seed):
+    """Return a random network, or a random one of the models, with its controllers anywhere."""
+    rng = np.random.default_rng([1, seed])
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    if seed % 2:
+        scenario = support.scenario(8, random_network(seed))
+    else:
+        model = MODELS[seed // 2 % len(MODELS)]
+        scenario = simstn.Scenario.load(model).updated({"seed": seed, "time.warmup_slots": 0})
+        scenario = scenario.updated({"time.slots": 8, "time.cache_period_slots": 3})
+    nodes = [node.name for node in build_world(scenario).network.nodes]
+    slot_s = scenario.time.slot_s
+    outages = [
+        {
+            "node": pick("origin", "origin", "gateway_0", *nodes),
+            "start_s": slot_s * pick(1, 3, 5) + pick(0.0, 0.002, 0.03, 0.09),
+            "duration_s": pick(0.02, slot_s, 2 * slot_s),
+        }
+        for _ in range(pick(0, 1, 3))
+    ]
+    policies = [name for name in BUILT_IN["delivery"] if seed % 2 or name in ("zf", "fbd", "none")]
+    changes = {
+        "control.location": pick("origin", nodes[0], pick(*nodes)),
+        "control.delivery": pick("none", *policies),
+        "control.local": pick("none", *policies),
+        "control.planning_s": pick(0.0, 0.0, 0.02),
+        "control.effort": 0.1,
+        "backhaul.control_relay": pick(False, True),
+        "backhaul.peer_price": pick(None, 0.2),
+        "backhaul.loss_probability": pick(0.0, 0.15),
+        "backhaul.terrestrial_delay_s": pick(0.01, 0.01, 0.03, 0.06),
+        "faults.outages": outages,
+        "faults.link_uptime_s": pick(np.inf, 20 * slot_s),
+        "satellite.handover": pick("cold", "prefetched"),
+    }
+    return scenario.updated(changes), pick(None, PlacesByName)
+
+
+@pytest.mark.filterwarnings("ignore::simstn.SimstnWarning")
+@pytest.mark.parametrize(
+    "seed", [1, 3, 5, 7, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 32))]
+)
+def test_any_model_with_its_controllers_anywhere_passes_the_audit(seed):
+    scenario, cache = random_control(seed)
+    trace = simstn.run(scenario, cache=cache)
+    assert audit(trace).mismatches == []
+    nodes = trace.nodes()
+    assert (nodes.loc[nodes["power_w"] > 0, "planned_by"] != "").all()
+    slots = trace.slots().query("served > 0")
+    assert slots["ready_s"].between(0, scenario.time.transmit_delay_s + 1e-9).all()
+    if seed % 2:
+        assert trace.explain(5).groups["cost"].sum() == pytest.approx(trace.slots()["cost"][5])
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,8 @@
 
 An actor is an object with one or more SimPy processes. Most actors have a `run` process that waits
 for a message, decides what to do, and sends messages of its own. An actor learns about the others
-only from messages, so a controller knows only what has reached it. Besides that, any actor may ask
-the backhaul for a route and its delay.
+only from messages, so a controller knows only what has reached it. Besides that, any actor may know
+the orbits, the sites and the routes that follow from those, but not the outages.
 
 The parts of this package are:
 
@@ -23,6 +23,7 @@ One slot goes as follows:
 2. The air interface draws the channels, and tells each node what it measures.
 3. Each node sends a report to the delivery controller.
 4. The delivery controller calls its policy, and sends each node its part of the plan.
+   A node that gets no plan in time makes its own, if `control.local` is set.
 5. Each node fetches the streams that it has not cached, from the origin server or a neighbour.
 6. At a fixed time in the slot, each node transmits what it has.
 7. The air interface scores what was really sent, records the slot, and tells the users.

@@ -8,8 +8,9 @@ arrays of a slot, with satellites first. On a handover, a number passes to anoth
 AIR = "air"
 USERS = "users"
 
-# These four are at the origin. Messages between them do not cross the backhaul.
+DELIVERY_CONTROLLER = "delivery controller"  # It runs at `control.location`.
+
+# These three are at the origin. Messages between them do not cross the backhaul.
 ORIGIN_SERVER = "origin server"
-DELIVERY_CONTROLLER = "delivery controller"
 CACHE_CONTROLLER = "cache controller"
 SELECTION_CONTROLLER = "selection controller"

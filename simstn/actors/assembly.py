@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 
 from simstn.actors.controllers.cache import CacheController
 from simstn.actors.controllers.delivery import DeliveryController
+from simstn.actors.controllers.local import LocalController
 from simstn.actors.controllers.policy_runner import PolicyRunner
 from simstn.actors.controllers.selection import SelectionController
 from simstn.actors.demand.users import Users
@@ -56,30 +57,30 @@ class Actors:
         backhaul = Backhaul(timeline, world, trace)
         self.timeline = timeline
         self._backhaul = backhaul
+        self._started_nodes: set[str] = set()
 
         prior = PriorKnowledge.of(world)
         logged_metrics = LoggedMetrics()
+        self._prior = prior
+        self._logged_metrics = logged_metrics
         delivery_policy = PolicyRunner(plug_ins["delivery"], logged_metrics, trace)
         cache_policy = PolicyRunner(plug_ins["cache"], logged_metrics, trace)
-        self.delivery_controller = DeliveryController(
-            timeline,
-            scenario,
-            prior,
-            delivery_policy,
-            backhaul,
-            trace,
-            world.channel_model.beam_layout,
-        )
-        self.cache_controller = CacheController(timeline, scenario, prior, cache_policy, backhaul)
-        self._selection_controller = SelectionController(
+        selection = SelectionController(
             timeline, world, plug_ins["selection"], logged_metrics, trace
+        )
+        self._selection_controller = selection
+        self.delivery_controller = DeliveryController(
+            timeline, world, prior, delivery_policy, backhaul, trace
+        )
+        self.cache_controller = CacheController(
+            timeline, world, prior, cache_policy, backhaul, selection, self._start_node
         )
 
         users_class = Viewers if world.network.library.has_videos else Users
         self.air = AirInterface(timeline, world, trace)
         self._users = users_class(timeline, world, trace)
         self._constellation = ConstellationActor(
-            timeline, world, self._selection_controller, backhaul, trace, self._start_node
+            timeline, world, selection, backhaul, trace, self._start_node
         )
         self._origin_server = OriginServer(timeline, backhaul, world.network.rate_mbps)
         self._start_processes()
@@ -117,10 +118,24 @@ class Actors:
             self._start_node(station.name)
 
     def _start_node(self, name: str) -> None:
-        """Create the actor of a satellite or a station, and start it."""
+        """Create the actor of a satellite or a station and start it, unless that has been done."""
+        if name in self._started_nodes:
+            return
+        self._started_nodes.add(name)
         cache = self._empty_cache(name)
-        node = Node(name, cache, self.timeline, self._world, self._backhaul, self._trace)
+        local = self._local_controller(name)
+        node = Node(name, cache, self.timeline, self._world, self._backhaul, self._trace, local)
         self.timeline.spawn(node.run())
+
+    def _local_controller(self, name: str) -> LocalController | None:
+        """Return a node's own controller, with its own copy of the policy, if it is to have one."""
+        if "local" not in self._plug_ins:
+            return None
+        policy = PolicyRunner(self._plug_ins["local"].copy(), self._logged_metrics, self._trace)
+        expects_plans = self.delivery_controller.sends_plans
+        return LocalController(
+            name, self.timeline, self._world, self._prior, policy, expects_plans=expects_plans
+        )
 
     def _empty_cache(self, name: str) -> Cache:
         """Return a cache with the capacity limit and the eviction rule of a node."""

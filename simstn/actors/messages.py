@@ -4,15 +4,12 @@ These messages take no time, are never lost, and are not in the trace. Some stan
 as what a node measures. Others pass between two actors at the origin, or carry what the controllers
 are assumed to know. An actor sends them with `Timeline.post`. The messages that do cross the
 backhaul are in `simstn.actors.packets`.
-
-One more message of this kind is defined elsewhere: after planning a slot, the delivery controller
-sends a `simstn.policies.views.PastSlot` to the cache controller.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from simstn.actors.packets import Feedback, NodePlan
+from simstn.actors.packets import Feedback, NodePlan, Queue
 from simstn.policies.calling import CheckedPlan
 from simstn.support.arrays import Complexes, Floats, Ints
 from simstn.trace.schema import NodeState
@@ -42,12 +39,15 @@ class Ephemeris:
         satellite_ecef_m: (satellites, 3) the serving satellites' positions, or NaN.
         successors: the satellites that will take over within the coming period. They are listed
             only in a period's first slot, and only if handovers are prefetched.
+        host: where the delivery controller runs: "origin", or the name of a node. If it is to run
+            on a serving node that has no satellite, this is a name such as "serving_0".
     """
 
     slot: int
     nodes: tuple[str | None, ...]
     satellite_ecef_m: Floats
     successors: tuple[NumberedNode, ...]
+    host: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +98,14 @@ class UserRequests:
     Attributes:
         slot: the slot that begins.
         contents: (users,) the content of each user's oldest waiting request, or -1.
-        regions: (users,) the region that each user is in, for the trace.
+        queues: the users' queues. One that is empty, or holds only a new request, is left out.
+        positions: where the users are.
     """
 
     slot: int
     contents: Ints
-    regions: Ints
+    queues: dict[int, Queue]
+    positions: UserPositions
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,24 +134,33 @@ class Measurement:
         state: the state of that node.
         channel: (users, coefficients) the node's estimate of its channels. The rows of users who
             ask for nothing are zero.
+        error_variance: (users,) the variance of each coefficient's error, or None without errors.
         requests: the content that each user asks for, for the users who hear this node best.
+        queues: the queues of those users, as in `UserRequests`.
         feedback: the last outcome and SINR, for the users who hear this node best.
+        ephemeris: where the satellites are, which every node knows.
+        positions: where the users are, which every node knows.
     """
 
     slot: int
     node_number: int
     state: NodeState
     channel: Complexes
+    error_variance: Floats | None
     requests: dict[int, int]
+    queues: dict[int, Queue]
     feedback: Feedback
+    ephemeris: Ephemeris
+    positions: UserPositions
 
 
 @dataclass(frozen=True, eq=False)
 class FullPlan:
-    """Gives the whole plan of a slot, and what the delivery controller knew when it was made.
+    """Gives the whole plan of a slot, and what its controller knew when it was made.
 
-    The delivery controller sends it to the air interface as soon as its policy has answered. The
-    air interface takes the groups from it, and uses the rest to say why a user was not served.
+    The delivery controller, or a local one, sends it to the air interface as soon as its policy has
+    answered. The air interface takes the groups from it, and uses the rest to say why a user was
+    not served.
 
     Attributes:
         slot: the slot that was planned.
@@ -157,12 +168,14 @@ class FullPlan:
         checked: the policy's plan, and whom it serves on the reported channels.
         instructed_nodes: the numbers of the nodes that reported in time. Only these are sent their
             part of the plan.
+        local_node: the number of the node that made the plan, or None for the delivery controller.
     """
 
     slot: int
     known_requests: Ints
     checked: CheckedPlan
     instructed_nodes: tuple[int, ...]
+    local_node: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,13 +237,14 @@ class WantedContents:
 class ReportedCaches:
     """Says what the caches hold, so that the origin server can have neighbours send fills.
 
-    The delivery controller sends it to the origin server before it plans each slot, if nodes may
-    fetch from their neighbours. It also sends the selection controller one with each satellite
-    whose cache has changed.
+    The cache controller makes it from each `History`. It sends it to the selection controller and,
+    if nodes may fetch from their neighbours, to the origin server.
 
     Attributes:
-        by_node: the contents that each node last reported, by its name. For the origin server, a
-            node that should have reported in this slot, and has not, is left out.
+        by_node: the contents that each node last reported, by its name. A node that should have
+            reported in this slot, and has not, is left out.
+        unreachable: the neighbours that each node last reported it cannot reach, by its name.
     """
 
     by_node: dict[str, frozenset[int]]
+    unreachable: dict[str, frozenset[str]]

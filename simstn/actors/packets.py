@@ -8,6 +8,9 @@ A slot and a period each have their own chain of packets::
     slot:    Report -> NodePlan -> StreamRequest -> Stream
     period:  Placement -> FillRequest -> (FillOrder, to a neighbour) -> Fill
 
+A node's own controller makes a `LocalPlan` in place of a missing `NodePlan`. A delivery controller
+on a node also sends each slot to the origin, as a `History`.
+
 Streams and fills carry contents. All other packets are control messages. The size of a control
 message is `MESSAGE_HEADER_BYTES`, plus `NUMBER_BYTES` for each number in it.
 """
@@ -18,8 +21,10 @@ from typing import ClassVar, NamedTuple
 
 import simpy
 
-from simstn.actors.addresses import DELIVERY_CONTROLLER, ORIGIN_SERVER
+from simstn.actors.addresses import CACHE_CONTROLLER, DELIVERY_CONTROLLER, ORIGIN_SERVER
+from simstn.policies.views import PastSlot
 from simstn.support.arrays import Bools, Complexes, Floats, Ints
+from simstn.world import names
 from simstn.world.streams import parts_sent
 
 Feedback = dict[int, tuple[int, float]]
@@ -30,6 +35,13 @@ NUMBER_BYTES = 4
 
 NEIGHBOUR_TIMEOUT_S = 0.001
 """How much longer than a round trip a node waits for a stream from its neighbour."""
+
+
+class Queue(NamedTuple):
+    """The requests of one user that wait: how many there are, and the age of the oldest."""
+
+    backlog: int
+    waiting_s: float
 
 
 class Part(NamedTuple):
@@ -43,16 +55,18 @@ class Part(NamedTuple):
 class Packet:
     """A message that crosses the backhaul. Each subclass travels in one direction.
 
-    One end of a packet's route is `node`. The other end is the origin, unless `neighbour` is given.
+    One end of a packet's route is `node`. The other end is `neighbour` if that is given, and else
+    `host`.
 
     Attributes:
         kind: the name of the subclass in the trace.
-        recipient: for packets that travel from the node, the address of the actor at the origin
+        recipient: for packets that travel from the node, the address of the actor at the other end
             that receives them. It is None for packets that travel to the node.
         node: the name of the satellite or base station.
         slot: the slot that the packet belongs to.
         size_bytes: its size on the links.
-        neighbour: the name of the node that takes the origin's place, if any.
+        neighbour: the name of the node that takes the origin server's place, if any.
+        host: for a report or a plan, the place of the controller. Otherwise it is the origin.
     """
 
     kind: ClassVar[str]
@@ -62,6 +76,7 @@ class Packet:
     slot: int
     size_bytes: float
     neighbour: str | None = field(default=None, kw_only=True)
+    host: str = field(default=names.ORIGIN, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +89,13 @@ class Report(Packet):
         node_number: the number of the sending node in this slot.
         channel: (users, coefficients) the node's estimate of its channels. The rows of users who
             ask for nothing are zero.
+        error_variance: (users,) the variance of each coefficient's error, or None without errors.
         requests: the content that each user asks for, for the users who hear this node best.
+        queues: the queues of those users. A queue that holds only a new request is left out.
         feedback: the last outcome and SINR, for the users who hear this node best.
         cached: the contents of the node's cache. Only the changes count towards the size.
         can_fetch: whether the node's route can carry streams, and not only control messages.
+        unreachable: the neighbours that the node cannot reach, because of outages.
     """
 
     kind = "report"
@@ -85,10 +103,13 @@ class Report(Packet):
 
     node_number: int
     channel: Complexes
+    error_variance: Floats | None
     requests: dict[int, int]
+    queues: dict[int, Queue]
     feedback: Feedback
     cached: frozenset[int]
     can_fetch: bool
+    unreachable: frozenset[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +136,35 @@ class NodePlan(Packet):
     sends: Bools
     beam_centers_deg: Floats
     lenders: dict[int, str]
+
+
+class LocalPlan(NodePlan):
+    """A `NodePlan` that the node has made for itself. It crosses no link, but is in the trace."""
+
+    kind = "local_plan"
+
+
+@dataclass(frozen=True, eq=False)
+class History(Packet):
+    """Tells the actors at the origin what the delivery controller knew and planned in a slot.
+
+    A controller at the origin hands it to the cache controller at once, and it is then not in the
+    trace. A controller on a node sends it when transmission starts, so that it delays none of the
+    slot's other messages. It is as large as the slot's reports and plans together.
+
+    Attributes:
+        past_slot: the slot as the cache policy will see it.
+        cached: the contents that each node last reported to hold, by its name. A node that should
+            have reported in this slot, and has not, is left out.
+        unreachable: the neighbours that each node last reported it cannot reach, by its name.
+    """
+
+    kind = "history"
+    recipient = CACHE_CONTROLLER
+
+    past_slot: PastSlot
+    cached: dict[str, frozenset[int]]
+    unreachable: dict[str, frozenset[str]]
 
 
 @dataclass(frozen=True, eq=False)

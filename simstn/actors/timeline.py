@@ -40,9 +40,10 @@ class Phase(enum.IntEnum):
     REQUEST = 3  # The users put forward their requests.
     PLACE = 4  # The cache controller sends placements.
     DEADLINE = 5  # The delivery controller stops waiting for reports.
-    TRANSMIT = 6  # The nodes transmit.
-    SCORE = 7  # The air interface scores the slot.
-    RECORD = 8  # The trace is told that the slot is complete.
+    LOCAL = 6  # A node that has no plan makes its own.
+    TRANSMIT = 7  # The nodes transmit.
+    SCORE = 8  # The air interface scores the slot.
+    RECORD = 9  # The trace is told that the slot is complete.
 
 
 class Timeline:

@@ -235,6 +235,9 @@ class Trace(TraceFile):
               and its limit, in Mbit/s. Fills are not included.
             - `origin_mbps`, `peer_mbps`: The parts of that rate from the origin and from
               neighbours.
+            - `planned_by`: Who made the plan that the node had when transmission started. It is
+              "local" if the node did, and "" if it had none. Otherwise it is the place of the
+              delivery controller: "origin", or the name of a node.
             - `warmup`: Whether the summary leaves the slot out.
         """
         return tables.node_table(self, node_usage(self))
@@ -246,7 +249,7 @@ class Trace(TraceFile):
             A table with one row for each value, and these columns:
 
             - `slot`: The slot in which it was logged.
-            - `policy`: "delivery", "cache" or "selection".
+            - `policy`: "delivery", "local", "cache" or "selection".
             - `name`, `value`: As the policy gave them.
             - `warmup`: Whether the summary leaves the slot out.
         """
@@ -279,12 +282,13 @@ class Trace(TraceFile):
             The columns are:
 
             - `kind`: "report", "plan", "stream_request", "stream", "placement", "fill_request",
-              "fill_order", "fill" or "handover_fill".
+              "fill_order", "fill" or "handover_fill". A "local_plan" is one that a node made for
+              itself, and a "history" tells the origin what a controller on a node has planned.
             - `source`, `destination`: The names of its ends, such as "origin" or "base_station_0".
             - `slot`: The slot that it belongs to.
             - `content`: The content of a stream or fill, or -1.
             - `size_bytes`: Its size in bytes. For a cancelled fill, it is what had been sent.
-            - `hops`: The number of links on its route.
+            - `hops`: The number of links on its route. It is 0 for a message within one node.
             - `sent_s`, `arrived_s`: When it was sent and when it arrived, in s. A stream arrives
               with its first bit. `arrived_s` is NaN if the message did not arrive.
             - `outcome`: "arrived", "lost", "outage", "no_route", "cancelled" or "in_flight".
@@ -337,8 +341,8 @@ class Trace(TraceFile):
               `start_s` and `end_s` in s.
             - "rounds" has a row for each round that a delivery policy recorded: the `slot`, the
               `round` from 1, and the planned `cost` after it.
-            - "timings" has a row for each call of a policy: the `slot`, the `policy` ("delivery" or
-              "cache"), and the wall-clock time `wall_s` in s.
+            - "timings" has a row for each call of a policy: the `slot`, the `policy` ("delivery",
+              "local" or "cache"), and the wall-clock time `wall_s` in s.
             - "log_ids" has a row for each user and item of a request log: its `role` ("user" or
               "content"), its `log_id` in the log, and its number `run_id` in the run.
 

@@ -15,6 +15,7 @@ BUILT_IN: dict[str, dict[str, str]] = {
         "rate-splitting": "simstn.built_in.delivery.paper:RateSplittingDelivery",
         "zf": "simstn.built_in.delivery.linear:ZeroForcingDelivery",
         "mrt": "simstn.built_in.delivery.linear:MaximumRatioDelivery",
+        "none": "simstn.built_in.delivery.none:NoDelivery",
     },
     "cache": {
         "paper": "simstn.built_in.cache.paper:PaperCache",

@@ -7,9 +7,9 @@ from simstn.plugins.sources import OBJECT_PREFIX
 from simstn.scenario.kinds import kind_named
 from simstn.scenario.scenario import Scenario, overridden
 
-# Other keys change their meaning if a run has a model of mobility or of demand. So the scenario
-# must show that it has one, even if that was given as a class or an object.
-_KINDS_THAT_SHAPE_THE_SCENARIO = ("mobility", "arrivals")
+# Other keys change their meaning if a run has a model of mobility or of demand, or a local policy.
+# So the scenario must show that it has one, even if that was given as a class or an object.
+_KINDS_THAT_SHAPE_THE_SCENARIO = ("mobility", "arrivals", "local")
 
 
 def with_given_plug_ins(
@@ -42,7 +42,7 @@ def with_given_plug_ins(
 
 
 def _with_stand_ins(scenario: Scenario, classes_and_objects: dict[str, Any]) -> Scenario:
-    """Return the scenario with a text in the key of a mobility or demand model given in Python."""
+    """Return the scenario with a text in the key of each such plug-in that is given in Python."""
     stand_ins = {}
     for kind in _KINDS_THAT_SHAPE_THE_SCENARIO:
         if kind in classes_and_objects:

@@ -113,6 +113,8 @@ def chosen_name(kind: str, scenario: Scenario) -> str | None:
     name = value_of(scenario, kind_named(kind).key)
     if kind == "arrivals" and name in ARRIVAL_MODES:
         return None
+    if kind == "local" and not scenario.control.has_local():
+        return None
     return SCHEMES[scheme].get(kind) if name is None else name
 
 

@@ -17,6 +17,7 @@ What only the simulator uses:
 - `prior`: what the controllers know before the run begins.
 - `calling`: calls a policy, and refuses an answer that breaks a limit.
 - `validation`: checks the types and shapes of what a policy hands over.
+- `passes`: the table of the satellites that will serve.
 - `logged_metrics`: collects and checks the numbers that a policy logs.
 - `reactive_cache`: runs an eviction rule for one node.
 """

@@ -8,6 +8,7 @@ names the policy and the slot. An answer that cannot be used becomes a PolicyErr
 import contextlib
 import math
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from simstn.plugins.guards import annotating_errors, as_policy_error
@@ -47,6 +48,8 @@ class CheckedPlan:
 def call_delivery(policy: LoadedPlugIn, view: DeliveryView) -> CheckedPlan:
     """Ask a delivery policy for the plan of a slot, and check it."""
     policy_and_slot = f"{policy} in slot {view.slot}"
+    if view.node is not None:
+        policy_and_slot += f" at node {view.node}"
     with annotating_errors(policy_and_slot):
         plan = policy.instance.plan(view)
     with as_policy_error(f"The plan of {policy_and_slot}"):
@@ -63,18 +66,22 @@ def call_delivery(policy: LoadedPlugIn, view: DeliveryView) -> CheckedPlan:
 
 
 def call_cache(
-    policy: LoadedPlugIn, view: CacheView, network: Network
-) -> dict[int, frozenset[int]]:
-    """Ask a cache policy for a placement, and return the checked contents of each node in it."""
+    policy: LoadedPlugIn, view: CacheView, network: Network, satellites: Collection[str]
+) -> dict[int | str, frozenset[int]]:
+    """Ask a cache policy for a placement, and return it by node number or by satellite's name.
+
+    `satellites` holds the names of all satellites of the constellation.
+    """
     policy_and_slot = f"{policy} in slot {view.slot}"
     with annotating_errors(policy_and_slot):
         answer = policy.instance.place(view)
         # The answer may hold generators, which run the policy's code only when they are read.
         # So errors in the check need the note too.
         with as_policy_error(f"The placement of {policy_and_slot}"):
-            placement = validation.checked_placement(answer, network)
+            placement = validation.checked_named_placement(answer, network, satellites)
             for node, contents in placement.items():
-                _check_cache_limit(node, contents, network.rooms[node])
+                row = network.node_named(node) if isinstance(node, str) else network.nodes[node]
+                _check_cache_limit(node, contents, row.room)
     return placement
 
 
@@ -101,6 +108,8 @@ def _checked_plan(plan: object, view: DeliveryView) -> CheckedPlan:
     plan_score = score_streams(problem, streams)
     if plan_score.violations:
         message = "; ".join(plan_score.violations) + "."
+        if view.node is not None:
+            message += " In a local view, only the node view.node may send."
         if problem.ap_sync is not None or problem.bands is not None:
             message += (
                 " A stream must keep to one band's APs in problem.bands, and to APs with the same "
@@ -131,7 +140,7 @@ def _checked_round_costs(plan: DeliveryPlan) -> tuple[float, ...]:
     raise InputError("round_costs must be a list of finite numbers.")
 
 
-def _check_cache_limit(node: int, contents: frozenset[int], room: Room) -> None:
+def _check_cache_limit(node: int | str, contents: frozenset[int], room: Room) -> None:
     """Raise InputError unless the contents fit the node's cache (the paper's equation 6)."""
     if room.free(contents) >= 0:
         return

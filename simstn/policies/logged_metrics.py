@@ -33,7 +33,8 @@ class ViewWithLog:
         """Record numbers of your own in the trace, as in `view.log(loss=0.3)`.
 
         `trace.logs()` then lists them by slot, and the summary has their mean after the warm-up,
-        here as `log_loss`. A name may be used by only one policy.
+        here as `log_loss`. A name may be used by only one policy. The names of a local policy get
+        the prefix "local_", as in `log_local_loss`.
 
         Args:
             *tables: Mappings from names to numbers, for names such as "val/loss".
@@ -57,6 +58,7 @@ class LoggedMetrics:
     """Checks what the policies of one run log.
 
     The summary has one mean for each name. So a name belongs to the policy that uses it first.
+    The local policy may be the same as the central one, so its names get the prefix "local_".
     """
 
     def __init__(self) -> None:
@@ -67,9 +69,13 @@ class LoggedMetrics:
         if not view.logged:
             return []
         with as_policy_error(f"What {policy} logged in slot {view.slot}"):
+            prefix = "local_" if policy.kind.name == "local" else ""
             for name, _ in view.logged:
                 user_metrics.check_name(name)
-                owner = self._owner_of_name.setdefault(name, policy)
-                if owner is not policy:
+                owner = self._owner_of_name.setdefault(prefix + name, policy)
+                if owner.kind != policy.kind:
                     raise InputError(f"{name!r} clashes with that of {owner}. Rename one.")
-            return [(name, user_metrics.finite_float(value, name)) for name, value in view.logged]
+            return [
+                (prefix + name, user_metrics.finite_float(value, name))
+                for name, value in view.logged
+            ]

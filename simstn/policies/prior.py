@@ -1,6 +1,6 @@
 """What the controllers know before the run begins, without being told by any message.
 
-`actors.assembly` makes one `PriorKnowledge` for a run, and gives it to both controllers. Every
+`actors.assembly` makes one `PriorKnowledge` for a run, and gives it to all controllers. Every
 view of a slot refers to it, for the network's fixed arrays and for the solver's settings. If the
 users travel, the delivery controller moves its area and its regions along with them.
 """
@@ -35,6 +35,7 @@ class PriorKnowledge:
         time_limit_s: `control.time_limit_s`.
         user_region: (users,) each user's nearest station, or -1 for a remote user.
         has_dishes: Whether the users have dishes, each of which points at one satellite.
+        node: The number of the node that plans for itself, or None for a central controller.
     """
 
     network: Network
@@ -46,6 +47,7 @@ class PriorKnowledge:
     time_limit_s: float
     user_region: Ints
     has_dishes: bool
+    node: int | None = None
 
     @classmethod
     def of(cls, world: World) -> Self:
@@ -71,6 +73,18 @@ class PriorKnowledge:
         if area is self.area and user_region is self.user_region:
             return self
         return replace(self, area=area, user_region=user_region)
+
+    def of_node(self, node: int) -> Self:
+        """Return the knowledge of a node that plans for itself: all other limits are 0."""
+        network = self.network
+        is_own = np.arange(len(network.nodes)) == node
+        own_network = replace(
+            network,
+            ap_power_w=frozen(np.where(is_own[network.ap_node], network.ap_power_w, 0.0)),
+            node_power_w=frozen(np.where(is_own, network.node_power_w, 0.0)),
+            node_backhaul_mbps=frozen(np.where(is_own, network.node_backhaul_mbps, 0.0)),
+        )
+        return replace(self, network=own_network, node=node)
 
     def kmeans_centres_deg(self, channels: Channels, users: Bools | slice) -> Floats:
         """Return beam centres, (beams, 2) in degrees, that are a k-means of the chosen users.
@@ -100,9 +114,13 @@ class PriorKnowledge:
     def _usable_elevation_deg(self, channels: Channels, users: Bools | slice) -> Floats:
         """Return the elevations, (chosen users, satellites), of the satellites that users can use.
 
-        A dish hardly hears the satellites that it does not point at, so they count as absent.
+        A dish hardly hears the satellites that it does not point at, so they count as absent. For a
+        node that plans for itself, so do all other satellites.
         """
         elevation_deg = channels.elevation_deg[users]
+        if self.node is not None:
+            is_own = np.arange(self.network.satellite_count) == self.node
+            return np.where(is_own, elevation_deg, _NO_SATELLITE_DEG)
         if not self.has_dishes:
             return elevation_deg
         amplitude = np.abs(channels.on_axis[users])

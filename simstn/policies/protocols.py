@@ -5,7 +5,7 @@ inherit from them. `calling` calls the two kinds of policy, and `reactive_cache`
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -60,6 +60,10 @@ class DeliveryPolicy(Protocol):
         `view.score(plan)` tells you both beforehand. It uses the reported channels, whereas the
         slot is scored on the true ones, which may differ.
 
+        Any delivery policy can also be a node's local policy, under `control.local`. Each node then
+        has its own copy, which is called only in the slots in which no plan has come. So its first
+        call may be in any slot: set up its state in `__init__`.
+
         The method is also called when nobody asks, and the beamformers then have no rows. It may
         keep state from slot to slot. Reset that state when `view.slot` is 0, so that one object
         can serve several runs. Draw random numbers only from `view.rng`, so that a seed repeats
@@ -108,7 +112,7 @@ class CachePolicy(Protocol):
         True
     """
 
-    def place(self, view: CacheView, /) -> Mapping[int, Iterable[int]]:
+    def place(self, view: CacheView, /) -> Mapping[Any, Iterable[int]]:
         """Choose the contents that each node should hold in the coming period.
 
         The cache controller calls this at the start of slot 0, and then every
@@ -142,6 +146,12 @@ class CachePolicy(Protocol):
             `{0: [3, 1], 1: []}`. Satellites are the first nodes, and base stations follow. An
             empty list empties a cache. A node that is left out keeps its last placement, so `{}`
             changes nothing.
+
+            A key may also be a name. The placement of a node's number passes to each satellite that
+            takes that node over. That of a name such as "satellite_66" stays with this satellite,
+            wherever it serves, until you give that name another. It takes priority over the number.
+            It is sent at once even if the satellite does not serve yet, unless `satellite.handover`
+            is "cold". `view.passes` has the names of the satellites that will serve.
         """
 
 

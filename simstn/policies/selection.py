@@ -113,6 +113,7 @@ class SelectionPolicy(Protocol):
         The calls are in the order of their slots, but they are made up to one cache period ahead,
         so that the chosen satellites' caches can be filled in time. So the last calls may be for
         slots after the end of the run. With `satellite.handover = "cold"`, none is made ahead.
+        In either case, a cache policy that reads `view.passes` has them made two periods ahead.
 
         The method may keep state from call to call. Draw random numbers only from `view.rng`, so
         that a seed repeats its run.

@@ -10,7 +10,7 @@ import itertools
 import numbers
 import operator
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -113,10 +113,7 @@ def _given_groups(requests: Ints, given_group: Floats) -> Groups:
 
 def checked_placement(values: Any, network: Network) -> dict[int, frozenset[int]]:
     """Return a placement as a set of contents for each node that it names."""
-    if not isinstance(values, Mapping):
-        raise InputError(
-            f"a placement maps nodes to contents, as in {{0: [3, 1]}}; not {reprlib.repr(values)}."
-        )
+    _check_is_mapping(values)
     placement = {}
     for key, contents in values.items():
         node = _checked_index("node", key, len(network.capacity))
@@ -124,7 +121,47 @@ def checked_placement(values: Any, network: Network) -> dict[int, frozenset[int]
     return placement
 
 
-def _checked_contents(contents: Any, node: int, content_count: int) -> frozenset[int]:
+def checked_named_placement(
+    values: Any, network: Network, satellites: Collection[str]
+) -> dict[int | str, frozenset[int]]:
+    """Return a cache policy's placement, whose keys may also be names.
+
+    The name of a satellite is kept. Any other name, such as "base_station_0", becomes its number.
+    """
+    _check_is_mapping(values)
+    placement: dict[int | str, frozenset[int]] = {}
+    for key, contents in values.items():
+        if isinstance(key, str):
+            node = _checked_name(str(key), network, satellites)
+        else:
+            node = _checked_index("node", key, len(network.capacity))
+        if node in placement:
+            raise InputError(f"node {node} is given contents twice: by its number and by its name.")
+        placement[node] = _checked_contents(contents, node, len(network.rate_mbps))
+    return placement
+
+
+def _check_is_mapping(values: Any) -> None:
+    if not isinstance(values, Mapping):
+        raise InputError(
+            f"a placement maps nodes to contents, as in {{0: [3, 1]}}; not {reprlib.repr(values)}."
+        )
+
+
+def _checked_name(name: str, network: Network, satellites: Collection[str]) -> int | str:
+    """Return the name of a satellite as it is, and that of any other node as its number."""
+    if name in satellites:
+        return name
+    node_names = [node.name for node in network.nodes]
+    if name in node_names:
+        return node_names.index(name)
+    raise InputError(
+        f"there is no node {name!r}. Give a number from 0 to {len(node_names) - 1}, a name such as "
+        f"{node_names[-1]!r}, or the name of a satellite from view.passes."
+    )
+
+
+def _checked_contents(contents: Any, node: int | str, content_count: int) -> frozenset[int]:
     """Return the contents that a placement gives one node."""
     # Only `iter` is guarded. A TypeError from inside a policy's generator is the policy's own.
     try:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from simstn.optim.slot.solution import SlotSolution
 from simstn.optim.slot.solve import solve_slot
 from simstn.policies import validation
 from simstn.policies.logged_metrics import ViewWithLog
+from simstn.policies.passes import Pass, passes_table
 from simstn.policies.plan import DeliveryPlan
 from simstn.policies.prior import PriorKnowledge
 from simstn.scenario.tiers import BASE_STATION_TIER
@@ -30,6 +31,9 @@ from simstn.world.radio.channels import Channels
 from simstn.world.room import Room
 from simstn.world.scoring import Score, score_streams
 from simstn.world.slot import SlotProblem
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MAX_EFFORT = 1000  # the most that `solve_slot` accepts
 
@@ -46,6 +50,8 @@ class SlotView:
         _backhaul_mbps: (nodes,) this slot's backhaul limits; 0 for a node that cannot fetch.
         _user_group: The groups that `problem` uses by default, or None for multicast.
         _nearby: For each node, the contents held by its neighbours that are not serving nodes.
+        _link_error_variance: (users, nodes) the variance of the error for one antenna, or for one
+            feed of a beam that points at the user. It is None if there are no errors.
     """
 
     slot: int
@@ -59,6 +65,9 @@ class SlotView:
     _user_group: Ints | None = field(repr=False)
     last_outcome: Ints = field(default_factory=lambda: frozen([], np.int64), kw_only=True)
     last_sinr: Floats = field(default_factory=lambda: frozen([]), kw_only=True)
+    backlog: Ints = field(default_factory=lambda: frozen([], np.int64), kw_only=True)
+    waiting_s: Floats = field(default_factory=lambda: frozen([]), kw_only=True)
+    _link_error_variance: Floats | None = field(default=None, kw_only=True, repr=False)
     _neighbours: Bools | None = field(default=None, kw_only=True, repr=False)
     _nearby: tuple[frozenset[int], ...] = field(default=(), kw_only=True, repr=False)
 
@@ -66,6 +75,16 @@ class SlotView:
     def channels(self) -> Channels:
         """The reported channels, which can be evaluated for any beam centres."""
         return self._channels
+
+    @property
+    def node(self) -> int | None:
+        """The number of the node that plans for itself, or None at the delivery controller."""
+        return self._prior.node
+
+    @property
+    def error_variance(self) -> Floats:
+        """(users, antennas) the variance of the error in each entry of `problem().channel`."""
+        return self.error_variance_at(self.beam_centers_deg)
 
     @property
     def neighbours(self) -> Bools | None:
@@ -123,6 +142,29 @@ class SlotView:
         below_satellite_deg = geometry.ground_below_deg(self.channels.satellite_ecef_m)
         below_beam_deg = below_satellite_deg.repeat(self.channels.layout.per_satellite, axis=0)
         return frozen(np.where(np.isnan(below_beam_deg), self.beam_centers_deg, below_beam_deg))
+
+    def error_variance_at(self, beam_centers_deg: ArrayLike) -> Floats:
+        """Return the variance of the errors in the reported channels, for any beam centres.
+
+        The error is the reported channel less the true one at the start of transmission. It comes
+        from `radio.estimate_error_db`, `radio.phase_error_deg` and `radio.ageing`. The errors of a
+        station's antennas are independent under Rayleigh fading. All feeds of a satellite share
+        one error, except that spaced feeds each have their own error of estimation.
+
+        Args:
+            beam_centers_deg: (beams, 2) the latitude and longitude at which each beam points.
+
+        Returns:
+            (users, antennas) the mean of the squared error, in the units of the channel's square.
+            It is 0 where nothing was reported, and everywhere in a scenario without errors.
+        """
+        network = self._prior.network
+        centres_deg = validation.checked_centres(beam_centers_deg, network.beam_count)
+        if self._link_error_variance is None:
+            return frozen(np.zeros((len(self.requests), len(network.antenna_ap))))
+        ap_variance = self._link_error_variance[:, network.ap_node]
+        ap_variance[:, : network.beam_count] *= np.abs(self.channels.pattern(centres_deg)) ** 2
+        return frozen(ap_variance[:, network.antenna_ap])
 
     def problem(
         self,
@@ -236,10 +278,19 @@ class DeliveryView(SlotView, ViewWithLog):
     time, which can be less than the truth. A policy poses the slot with `problem`, gets weights
     from `solve`, compares plans with `score`, and records numbers of its own with `log`.
 
+    A node that plans for itself, with `control.local`, gets a *local view*. That has the same
+    shapes, but holds only the node's own report. It has the requests of the users who hear that
+    node best, and the node's channels to all users who ask. The other nodes' channels and limits
+    are zero, and their caches are empty.
+
     Attributes:
+        node: The number of the node in a local view. At the delivery controller it is None.
         slot: The slot's number, from 0.
         time_s: The slot's start, in seconds from the start of the run.
         requests: (users,) the content that each user is known to want, or -1.
+        backlog: (users,) how many requests each user has waiting, including that one. It is 0 for
+            a user whose request is not known. With videos, each waiting video counts once.
+        waiting_s: (users,) the age of each user's oldest request at the start of the slot, or 0.
         placement: For each node, the set of contents that it last reported to hold. Satellites
             are the first nodes. The base stations follow, and then each further tier.
         node_tier: For each node, the name of its tier: "satellite", "base_station" or your own.
@@ -254,8 +305,10 @@ class DeliveryView(SlotView, ViewWithLog):
             `users.mobility` or `users.track_file`, the centre moves along with the users.
         steering_deg: `satellite.steering_km` in degrees of arc. Searches keep offsets within it.
         channels: The reported `Channels`. For the channel matrix, use `problem().channel`.
+        error_variance: (users, antennas) the variance of the error in each entry of that matrix.
+            If you move the beams, use `error_variance_at` instead.
         neighbours: Bool (nodes, nodes), true where the first node may fetch from the second. It
-            is None unless `backhaul.peer_price` is set.
+            is None unless `backhaul.peer_price` is set, and in a local view.
         last_outcome: (users,) each user's `Outcome` in the slot that was scored last, or -1 if
             that was not reported.
         last_sinr: (users,) each user's linear SINR in that slot, or NaN if it was not reported.
@@ -292,6 +345,8 @@ class PastSlot(SlotView):
         slot: The slot's number, from 0.
         time_s: The slot's start, in seconds from the start of the run.
         requests: (users,) the content that each user was known to want, or -1.
+        backlog: (users,) how many requests each user was known to have waiting.
+        waiting_s: (users,) the age of the oldest of those.
         placement: For each node, the set of contents that it had reported to hold.
         beam_centers_deg: (beams, 2) the latitude and longitude at which `plan` pointed each beam.
         plan: The `DeliveryPlan` that was made for the slot.
@@ -342,7 +397,8 @@ class CacheView(ViewWithLog):
     each node, the satellites come first, then the base stations, and then each further tier.
 
     To test a policy, you can make a view from its first nine fields, `slot` to `popularity`. Its
-    contents are then single files, its caches are limited by count, and no node has a neighbour.
+    contents are then single files, its caches are limited by count, no node has a neighbour, and
+    there are no passes.
 
     Attributes:
         slot: The number of the period's first slot.
@@ -369,6 +425,8 @@ class CacheView(ViewWithLog):
         neighbours: Bool (nodes, nodes), true where the first node could fetch from the second in
             the last slot. It is all false unless `backhaul.peer_price` is set.
         peer_price: The cost of fetching from a neighbour, as a fraction of that from the origin.
+        passes: A pandas table of the satellites that serve in this period and the next. It has
+            the columns `name`, `node`, `start_s` and `end_s`.
         logged: The (name, value) pairs that `log` has collected in this call.
 
     Example:
@@ -403,6 +461,7 @@ class CacheView(ViewWithLog):
     neighbours: Bools = field(default=_FILLED_IN_LATER, kw_only=True, repr=False)
     peer_price: float = field(default=1.0, kw_only=True, repr=False)
     node_tier: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
+    _passes: Iterable[Pass] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         """Fill in the fields that were not given."""
@@ -424,6 +483,17 @@ class CacheView(ViewWithLog):
             attributes["rooms"] = tuple(
                 Room(self.rate_mbps, count, by_size=False) for count in self.capacity
             )
+
+    @property
+    def passes(self) -> pd.DataFrame:
+        """The satellites that serve in this period and the next, with one row for each pass.
+
+        A satellite such as "satellite_66", in the column `name`, is the node `node` from `start_s`
+        until just before `end_s`. The rows are in the order of their starts, and are cut off at
+        both ends of the two periods. So the satellites that serve now start at the present time.
+        The table follows from the orbits and the selection policy, and foresees no outages.
+        """
+        return passes_table(self._passes)
 
     @property
     def size_mbit(self) -> Floats:

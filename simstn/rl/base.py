@@ -103,6 +103,11 @@ class SimulationEnv(gymnasium.Env[Any, Any]):
             seed = int(self.np_random.integers(2**62))
         self.close()
         self._begin_episode(seed)
+        if self.view is None:
+            raise InputError(
+                "The agent is never asked, because the node in control.location is down or out of "
+                f"view for the whole run with the seed {seed}."
+            )
         self._observation = self._observe(self.view)
         return self._observation, {"seed": seed}
 

@@ -60,6 +60,8 @@ def scenario_warnings(scenario: Scenario) -> Iterator[str]:
     yield from _warnings_of_overlapping_bands(scenario)
 
     time = scenario.time
+    if scenario.control.delivery == "none" and not scenario.control.has_local():
+        yield 'Nobody can be served: control.delivery = "none" needs a control.local, such as "zf".'
     if scenario.radio.ageing and not _anything_moves(scenario):
         yield "With radio.ageing and users.speed_m_per_s = 0, Rayleigh fading never changes."
     if scenario.control.history_slots < time.cache_period_slots < time.slots:
@@ -119,6 +121,8 @@ def timeline_warning(scenario: Scenario) -> str | None:
     time = scenario.time
     delay_key, one_way_s = _shortest_delay(scenario)
     planning_s = scenario.control.planning_s
+    if not scenario.control.is_all_at_origin():
+        return _warning_of_late_streams(scenario)
 
     # The suggested values also leave time for the longer route to a satellite. One missing report
     # makes the controller wait until the deadline, so the other three messages start from there.
@@ -152,6 +156,21 @@ def timeline_warning(scenario: Scenario) -> str | None:
     )
 
 
+def _warning_of_late_streams(scenario: Scenario) -> str | None:
+    """Return a warning if no stream could be in time even for a plan that is made on its node."""
+    delay_key, one_way_s = _shortest_delay(scenario)
+    planning_s = scenario.control.planning_s
+    transmit_delay_s = scenario.time.transmit_delay_s
+    if planning_s + 2 * one_way_s < transmit_delay_s:
+        return None
+    is_plan_late = planning_s > transmit_delay_s
+    consequence = "Nobody can be served" if is_plan_late else "Only cached contents can be served"
+    return (
+        f"{consequence}: with control.planning_s = {planning_s:g} and {delay_key} = {one_way_s:g}, "
+        f"no stream arrives by time.transmit_delay_s = {transmit_delay_s:g}. Raise that."
+    )
+
+
 def _has_time_to_ask_neighbour(scenario: Scenario) -> bool:
     """Return whether a base station can ask a neighbour for a stream, and then ask the origin.
 
@@ -159,7 +178,9 @@ def _has_time_to_ask_neighbour(scenario: Scenario) -> bool:
     """
     _, one_way_s = _shortest_delay(scenario)
     origin_round_trip_s = 2 * one_way_s
-    plan_arrives_s = scenario.control.planning_s + origin_round_trip_s
+    plan_arrives_s = scenario.control.planning_s
+    if scenario.control.location == "origin":
+        plan_arrives_s += origin_round_trip_s
     neighbour_answers_s = plan_arrives_s + 2 * scenario.backhaul.peer_delay_s
     origin_answers_s = neighbour_answers_s + origin_round_trip_s
     return origin_answers_s < scenario.time.transmit_delay_s
@@ -229,6 +250,7 @@ def _warnings_of_unused_keys(scenario: Scenario) -> Iterator[str]:
         *_unused_by_caches(scenario),
         *_unused_without_site_files(scenario),
         *_unused_by_mobility(scenario),
+        *_unused_by_control(scenario),
     ):
         for key in unused.keys:
             dotted_key = f"{unused.section}.{key}"
@@ -312,3 +334,8 @@ def _unused_by_mobility(scenario: Scenario) -> Iterator[_Unused]:
     if scenario.users.track_file:
         keys = ("speed_m_per_s", "town_radius_km", "remote_radius_km")
         yield _Unused("users", keys, "with users.track_file")
+
+
+def _unused_by_control(scenario: Scenario) -> Iterator[_Unused]:
+    if not scenario.control.has_local():
+        yield _Unused("control", ("local_options",), "without control.local")

@@ -44,6 +44,7 @@ def check_consistency(scenario: Settings) -> None:
     _check_rates(scenario)
     _check_videos(scenario)
     _check_rho(scenario)
+    _check_location(scenario)
 
     # How many users a file holds is not known yet. The size is checked again once it is read.
     users = scenario.users
@@ -245,6 +246,7 @@ def _check_bands(scenario: Settings) -> None:
         f"radio.subbands = {radio.subbands}": radio.subbands > 1,
         f'radio.cooperation = "{radio.cooperation}"': radio.cooperation != "all",
         f'control.delivery = "{control.delivery}"': control.delivery in ("noma", "rate-splitting"),
+        f'control.local = "{control.local}"': control.local in ("noma", "rate-splitting"),
     }
     for setting, applies in needs_native_solver.items():
         if applies and control.solver != "native":
@@ -305,3 +307,31 @@ def _check_rho(scenario: Settings) -> None:
         raise InputError(
             "control.rho is so large that costs would overflow. Write inf, or at most 1e30."
         )
+
+
+def _check_location(scenario: Settings) -> None:
+    """Check that the delivery controller is at the origin, or on a node that the network has."""
+    location = scenario.control.location
+    if location == "origin":
+        return
+    node_counts: dict[str, int | None] = {"serving": scenario.satellite.count}
+    for tier in tiers_of(scenario):
+        node_counts[tier.name] = tier.settings.station_count()  # None until its file is read
+
+    choices = ['"origin"']
+    for prefix, count in node_counts.items():
+        places = [f"{prefix}_{index}" for index in range(MAX_STATIONS if count is None else count)]
+        if location in places:
+            return
+        if len(places) == 1:
+            choices.append(f'"{places[0]}"')
+        elif places:
+            last = "so on" if count is None else f'"{places[-1]}"'
+            choices.append(f'"{places[0]}" {"and" if count in (None, 2) else "to"} {last}')
+    advice = ""
+    if location.startswith("satellite") and scenario.satellite.count:
+        advice = ' "serving_0" is whichever satellite is node 0 at the time.'
+    raise InputError(
+        f"control.location = {location!r}: the controller cannot run there. This network has these "
+        f"places for it: {', '.join(choices)}.{advice}"
+    )

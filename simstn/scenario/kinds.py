@@ -86,6 +86,14 @@ _ALL_KINDS = (
         argument="view",
     ),
     PlugInKind(
+        name="local",
+        key="control.local",
+        group="delivery",
+        noun="local policy",
+        method="plan",
+        argument="view",
+    ),
+    PlugInKind(
         name="satellite_channel",
         key="radio.satellite_channel",
         group="satellite_channel",

@@ -46,7 +46,8 @@ class Outcome(enum.IntEnum):
         NOT_PLANNED: The plan left the user out, or missed its target on the reported channels.
         LATE: A node that the plan relied on did not transmit. Its plan or its stream had not
             arrived by `time.transmit_delay_s`, or the node was down.
-        LOW_SINR: The true channel differed from the reported one, so the SINR missed its target.
+        LOW_SINR: The SINR missed its target, because the true channel differed from the reported
+            one, or because nodes that planned for themselves interfered.
 
     Example:
         >>> import simstn
@@ -84,7 +85,10 @@ REASONS = {
         "a node that the plan relied on did not transmit: its plan or stream had not arrived by "
         "time.transmit_delay_s, or it was down"
     ),
-    "low_sinr": "the true channel differed from the reported one, so the SINR missed its target",
+    "low_sinr": (
+        "the SINR missed its target: the true channel differed from the reported one, or nodes "
+        "that planned for themselves interfered"
+    ),
     "expired": (
         "the request was never tried: it waited in the user's queue for longer than "
         "requests.patience_s"
@@ -97,10 +101,10 @@ class NodeState(enum.IntEnum):
     """Whether a node can serve in a slot, and if not, why: the codes in `slots/node_state`.
 
     Attributes:
-        ONLINE: The node has a route to the origin.
-        CACHE_ONLY: Its route carries only control messages, so it sends only what it has cached.
+        ONLINE: The node can get or make plans, and fetch streams.
+        CACHE_ONLY: It can get or make plans, but no route carries streams from the origin.
         NONE_IN_VIEW: No satellite is high enough to act as this serving node.
-        NO_ROUTE: The node has no route to the origin, and so gets no plan.
+        NO_ROUTE: The node has no route to the delivery controller, and no local policy.
         DOWN: The node itself has failed.
     """
 
@@ -417,8 +421,8 @@ class MessageRow(NamedTuple):
     kind: Annotated[
         str,
         _ascii(
-            "report, plan, stream_request, stream, placement, fill_request, fill_order, fill or "
-            "handover_fill"
+            "report, plan, local_plan, history, stream_request, stream, placement, fill_request, "
+            "fill_order, fill or handover_fill"
         ),
     ]
     source: Annotated[
@@ -430,7 +434,7 @@ class MessageRow(NamedTuple):
     size_bytes: Annotated[
         float, _real("byte", "size of the message; for a cancelled fill, the part that was sent")
     ]
-    hops: Annotated[int, _integer("number of links on its route")]
+    hops: Annotated[int, _integer("number of links on its route; 0 if it stays on one node")]
     sent_s: Annotated[float, _real("s", "time at which it was sent")]
     arrived_s: Annotated[
         float, _real("s", "time at which it arrived, or a stream began to; NaN if it did not")
@@ -480,10 +484,10 @@ class RoundRow(NamedTuple):
 
 
 class TimingRow(NamedTuple):
-    """One call of the delivery or cache policy. Only these rows always differ between repeats."""
+    """One call of a delivery, local or cache policy. Only these rows differ between repeats."""
 
     slot: Annotated[int, _integer("slot in which the policy was called")]
-    policy: Annotated[str, _ascii("which policy: delivery or cache")]
+    policy: Annotated[str, _ascii("which policy: delivery, local or cache")]
     wall_s: Annotated[float, _real("s", "wall-clock time that the call took")]
 
 
@@ -491,7 +495,7 @@ class LogRow(NamedTuple):
     """One number that a policy recorded with `view.log`."""
 
     slot: Annotated[int, _integer("slot in which the policy called view.log")]
-    policy: Annotated[str, _ascii("which policy: delivery, cache or selection")]
+    policy: Annotated[str, _ascii("which policy: delivery, local, cache or selection")]
     name: Annotated[str, _utf8("name that the policy gave to the value")]
     value: Annotated[float, _real("1", "value that the policy logged")]
 

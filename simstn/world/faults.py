@@ -1,17 +1,17 @@
 """When nodes and links are down, and the random streams that decide which messages are lost.
 
 An *element* is anything that can fail: the origin, a node, a gateway or a link. Elements go by the
-names in `names`. The backhaul and the nodes ask `Faults` whether an element is down, and the
-backhaul writes the outages into the trace.
+names in `names`. The backhaul asks `Faults` whether an element is down, and writes the outages into
+the trace. A node or a controller may ask only about itself.
 
 Outages depend on the seed alone, and never on the traffic. So all policies face the same outages.
 """
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -31,6 +31,10 @@ _LINK_KINDS = (
     ("satellite", "satellite"),
 )
 _NEIGHBOUR_LINK_KIND = ("station", "station")  # only with backhaul.peer_price
+_RELAY_LINK_KIND = ("satellite", "station")  # only with backhaul.control_relay
+
+# An outage is remembered for this long after its end, which is more than any route's delay.
+_MEMORY_S = 4000.0
 
 
 class Outage(NamedTuple):
@@ -49,13 +53,22 @@ class _RandomOutages:
     latest_start_s: float = -math.inf
 
 
+class Outages(Protocol):
+    """What a search for routes needs to know of outages: the true ones, past ones, or none."""
+
+    possible: bool
+
+    def is_down(self, element: str, now_s: float, /, *, record: bool = True) -> bool:
+        """Say whether the element is down at that time."""
+
+
 class Faults:
     """The outages of a run: the scheduled ones, and random ones.
 
     With random outages, an element is up and down in turn, each for an exponential time. Its
     outages are drawn only when somebody asks about it, so the thousands of unused links of a
-    constellation cost nothing. Outages that have ended are forgotten, so `now_s` must never go
-    back from one call to the next.
+    constellation cost nothing. Outages that have ended are set aside, so `now_s` must never go
+    back from one call to the next. Only `was_down_at` may ask about the past.
 
     Args:
         scenario: gives the seed and the keys under [faults].
@@ -78,7 +91,7 @@ class Faults:
         # These three are by element.
         self._outages: dict[str, list[Outage]] = defaultdict(list)  # present and coming ones
         self._random_outages: dict[str, _RandomOutages] = {}
-        self._last_repair_s: dict[str, float] = {}
+        self._ended: dict[str, deque[Outage]] = defaultdict(deque)  # in the order of their ends
 
         self._recorded: set[Outage] = set()  # so that none goes into the trace twice
         self._newly_recorded: list[Outage] = []  # since the last call of `take_new_outages`
@@ -122,26 +135,32 @@ class Faults:
         if until_s is None:
             until_s = now_s
         self._draw_random_outages(element, until_s)
+        self._set_aside_ended(element, now_s)
 
         is_down = False
-        not_ended = []
         for outage in self._outages[element]:
-            if outage.end_s <= now_s:
-                last_repair_s = self._last_repair_s.get(element, 0.0)
-                self._last_repair_s[element] = max(last_repair_s, outage.end_s)
-                continue
-            not_ended.append(outage)
             if outage.start_s <= until_s:
                 is_down = True
                 if record:
                     self._record(outage)
-        self._outages[element] = not_ended
         return is_down
 
     def was_down(self, element: str, since_s: float, now_s: float) -> bool:
         """Say whether the element has been down at any time from `since_s` until now."""
-        # `is_down` goes first, because it also brings the time of the last repair up to date.
-        return self.is_down(element, now_s) or self._last_repair_s.get(element, 0.0) > since_s
+        if self.is_down(element, now_s):  # This also sets aside the outages that have ended.
+            return True
+        ended = self._ended.get(element)
+        return ended is not None and ended[-1].end_s > since_s
+
+    def was_down_at(self, element: str, time_s: float) -> bool:
+        """Say whether the element was down at a moment of the recent past. Nothing is recorded."""
+        self._draw_random_outages(element, time_s)
+        for outage in reversed(self._ended.get(element, ())):
+            if outage.end_s <= time_s:
+                break
+            if outage.start_s <= time_s:
+                return True
+        return any(outage.start_s <= time_s < outage.end_s for outage in self._outages[element])
 
     def take_new_outages(self, now_s: float) -> list[Outage]:
         """Return the outages that have been recorded since the last call, for the trace."""
@@ -149,6 +168,18 @@ class Faults:
         self._newly_recorded = []
         self._recorded = {outage for outage in self._recorded if outage.end_s > now_s}
         return outages
+
+    def _set_aside_ended(self, element: str, now_s: float) -> None:
+        """Move an element's outages that have ended to `_ended`, and forget the oldest there."""
+        outages = self._outages[element]
+        newly_ended = [outage for outage in outages if outage.end_s <= now_s]
+        if not newly_ended:
+            return
+        self._outages[element] = [outage for outage in outages if outage.end_s > now_s]
+        ended = self._ended[element]
+        ended.extend(sorted(newly_ended, key=lambda outage: outage.end_s))
+        while ended[0].end_s < ended[-1].end_s - _MEMORY_S:
+            ended.popleft()
 
     def _record(self, outage: Outage) -> None:
         if outage not in self._recorded:
@@ -179,6 +210,28 @@ class Faults:
             yield Outage(element, start_s, end_s)
 
 
+class PastOutages:
+    """The outages of a run, for a search for routes as they were a moment ago."""
+
+    def __init__(self, faults: Faults) -> None:
+        self.possible = faults.possible
+        self._faults = faults
+
+    def is_down(self, element: str, time_s: float, /, *, record: bool = True) -> bool:
+        """Say whether the element was down at that time. Nothing is recorded in any case."""
+        return self._faults.was_down_at(element, time_s)
+
+
+class NoOutages:
+    """The outages of a network in which nothing fails, for the routes that are known in advance."""
+
+    possible = False
+
+    def is_down(self, element: str, now_s: float, /, *, record: bool = True) -> bool:
+        """Say that the element is up."""
+        return False
+
+
 def loss_stream(seed: int, node: str, kind: str) -> np.random.Generator:
     """Return the random stream that decides which of a node's messages of one kind are lost.
 
@@ -200,12 +253,17 @@ def _check_that_link_exists(ends: list[str], scenario: Scenario) -> None:
     first, second = ends
     kinds = tuple(sorted(_kind_of(end) for end in ends))
     has_neighbours = scenario.backhaul.peer_price is not None
-    is_joined = kinds in _LINK_KINDS or (has_neighbours and kinds == _NEIGHBOUR_LINK_KIND)
+    is_joined = (
+        kinds in _LINK_KINDS
+        or (kinds == _NEIGHBOUR_LINK_KIND and has_neighbours)
+        or (kinds == _RELAY_LINK_KIND and scenario.backhaul.control_relay)
+    )
     if not is_joined or first == second:
         raise InputError(
             f"faults.outages names a link between {first} and {second}, and there is none. "
             "Links join the origin to stations and gateways, and satellites to gateways and "
-            "to each other; with backhaul.peer_price, also stations to each other."
+            "to each other; with backhaul.peer_price, also stations to each other; and with "
+            "backhaul.control_relay, also stations to satellites."
         )
 
 

@@ -46,6 +46,11 @@ def is_satellite(name: str) -> bool:
     return tier_of(name) == SATELLITE_TIER
 
 
+def is_serving_node(name: str) -> bool:
+    """Say whether the name was made by `serving_node`."""
+    return tier_of(name) == "serving"
+
+
 def link(first: str, second: str) -> str:
     """Return the name of the link between two elements. It is the same in both directions."""
     return LINK_SEPARATOR.join(sorted((first, second)))

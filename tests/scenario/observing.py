@@ -111,7 +111,7 @@ def to_satellite(s):
 
 def mesh_degree(s):
     topology = Topology(s.world)
-    topology._over_mesh("satellite_1", 0)
+    topology.search("origin", "satellite_1", 0, (), mesh=True)
     return np.bincount(topology._mesh_links.ravel())[1:].min()
 
 

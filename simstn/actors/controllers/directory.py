@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
-from simstn.actors.network.backhaul import Backhaul
+from simstn.actors.network.routes import Routes
 from simstn.actors.packets import NEIGHBOUR_TIMEOUT_S, Part
 from simstn.support.arrays import frozen
 from simstn.world.network import Network
@@ -88,7 +88,7 @@ class Directory:
 
 
 def neighbours_in_time(
-    backhaul: Backhaul, node: str | None, now_s: float, time_left_s: float
+    expected: Routes, host: str, node: str | None, now_s: float, time_left_s: float
 ) -> list[str]:
     """Return the neighbours whose streams could reach a node in time, nearest first.
 
@@ -97,21 +97,23 @@ def neighbours_in_time(
     if the origin would be too late even when asked at once, since then nothing is lost by trying.
 
     Args:
-        backhaul: knows the routes.
+        expected: the routes as they are if nothing has failed.
+        host: where the delivery controller is.
         node: the name of the node, or None for a serving node without a satellite.
         now_s: the present time.
         time_left_s: the time from the sending of the plan to the start of transmission.
     """
     if node is None:
         return []
-    origin_route = backhaul.topology.route(node, now_s)
-    if origin_route is None:
+    origin_route = expected.from_origin(node, now_s)
+    plan_route = expected.from_controller(host, node, now_s)
+    if origin_route is None or plan_route is None:
         return []
 
-    time_left_s -= origin_route.delay_s + _MARGIN_S
+    time_left_s -= plan_route.delay_s + _MARGIN_S
     origin_round_trip_s = 2 * origin_route.delay_s
     origin_could_be_in_time = origin_round_trip_s < time_left_s + _MARGIN_S  # without any margin
     if origin_could_be_in_time:  # Leave enough time to ask it after the neighbour.
         time_left_s -= origin_round_trip_s
-    routes = backhaul.neighbour_routes.routes_to(node, now_s)
+    routes = expected.from_neighbours(node, now_s)
     return [neighbour for neighbour, route in routes.items() if 2 * route.delay_s <= time_left_s]

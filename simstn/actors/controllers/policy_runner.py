@@ -22,8 +22,8 @@ class PolicyRunner:
     """One policy, with what is needed to record its calls.
 
     Attributes:
-        policy: the delivery policy or the cache policy.
-        logged_metrics: checks what the policy logs. Both policies of a run share it, so that they
+        policy: the delivery policy, the cache policy, or one node's copy of the local policy.
+        logged_metrics: checks what the policy logs. All policies of a run share it, so that they
             cannot log under the same name.
         trace: takes the rows.
     """

@@ -1,7 +1,7 @@
-"""Merge the nodes' reports of one slot into arrays over all users and nodes.
+"""Merge the nodes' reports of one slot into the view that a delivery policy is given.
 
-The delivery controller builds the policy's view from these arrays. Each function takes the reports
-that arrived in time, and says what it assumes where a report is missing.
+The delivery controller gives `view_of` the reports that arrived in time, and a local controller
+gives it that of its own node. Each function here says what it assumes where a report is missing.
 """
 
 import math
@@ -10,8 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simstn.actors.controllers.directory import Directory
 from simstn.actors.messages import Ephemeris, UserPositions
 from simstn.actors.packets import Feedback, Report
+from simstn.policies.prior import PriorKnowledge
+from simstn.policies.views import DeliveryView
 from simstn.support.arrays import Floats, Ints, frozen
 from simstn.world.network import Network
 from simstn.world.radio.channels import BeamLayout, Channels
@@ -29,12 +32,102 @@ class LastResults(NamedTuple):
     sinr: Floats
 
 
+class SlotKnowledge(NamedTuple):
+    """All that a controller has to plan one slot with.
+
+    Attributes:
+        time_s: the start of the slot.
+        ephemeris: the nodes of the slot, and where the satellites are.
+        positions: where the users are.
+        reports: the reports that the controller has.
+        placement: for each node, the contents that the controller believes it to hold.
+        directory: the neighbours that can lend, if nodes may borrow.
+    """
+
+    time_s: float
+    ephemeris: Ephemeris
+    positions: UserPositions
+    reports: Collection[Report]
+    placement: tuple[frozenset[int], ...]
+    directory: Directory | None = None
+
+
+def view_of(
+    known: SlotKnowledge,
+    prior: PriorKnowledge,
+    beams: BeamLayout,
+    centres_deg: Floats | None,
+    rng: np.random.Generator,
+) -> DeliveryView:
+    """Return a slot as a delivery policy sees it.
+
+    Args:
+        known: what the controller has been told about the slot.
+        prior: what it knew before.
+        beams: the layout of each satellite's beams and feeds.
+        centres_deg: the beam centres of the last plan. Without one, a k-means of all users is used.
+        rng: the policy's random stream.
+    """
+    network = prior.network
+    reports = known.reports
+    user_count = len(known.positions.user_ecef_m)
+    channels = reported_channels(reports, known.ephemeris, known.positions, beams, network)
+    requests = reported_requests(reports, user_count)
+    backlog, waiting_s = reported_queues(reports, requests)
+    last_results = reported_results(reports, user_count)
+    if centres_deg is None:
+        centres_deg = prior.kmeans_centres_deg(channels, slice(None))
+    return DeliveryView(
+        slot=known.positions.slot,
+        time_s=known.time_s,
+        requests=requests,
+        placement=known.placement,
+        beam_centers_deg=centres_deg,
+        rng=rng,
+        last_outcome=last_results.outcome,
+        last_sinr=last_results.sinr,
+        backlog=backlog,
+        waiting_s=waiting_s,
+        _channels=channels,
+        _link_error_variance=reported_error_variance(reports, user_count, network),
+        _backhaul_mbps=reported_backhaul_mbps(reports, network),
+        _prior=prior,
+        _user_group=None,
+        _neighbours=known.directory.neighbours if known.directory else None,
+        _nearby=known.directory.nearby if known.directory else (),
+    )
+
+
 def reported_requests(reports: Iterable[Report], user_count: int) -> Ints:
     """Return the content that each user asks for, (users,), or -1 if no request was reported."""
     content_of_user: dict[int, int] = {}
     for report in reports:
         content_of_user |= report.requests
     return frozen([content_of_user.get(user, -1) for user in range(user_count)])
+
+
+def reported_queues(reports: Iterable[Report], requests: Ints) -> tuple[Ints, Floats]:
+    """Return each user's backlog, and the age of its oldest request. Both are 0 if unreported."""
+    backlog = (requests >= 0).astype(np.int64)
+    waiting_s = np.zeros(len(requests))
+    for report in reports:
+        for user, queue in report.queues.items():
+            backlog[user] = queue.backlog
+            waiting_s[user] = queue.waiting_s
+    return frozen(backlog), frozen(waiting_s)
+
+
+def reported_error_variance(
+    reports: Iterable[Report], user_count: int, network: Network
+) -> Floats | None:
+    """Return the variance of each link's error, (users, nodes), or None if none was reported."""
+    with_errors = [report for report in reports if report.error_variance is not None]
+    if not with_errors:
+        return None
+    variance = np.zeros((user_count, len(network.nodes)))
+    for report in with_errors:
+        variance[:, report.node_number] = report.error_variance
+    return frozen(variance)
 
 
 def reported_results(reports: Iterable[Report], user_count: int) -> LastResults:

@@ -3,12 +3,14 @@
 A run has `satellite.count` serving nodes, which one satellite after another takes on handover. The
 constellation's actor asks this controller which satellites those are. It also asks about the coming
 cache period, so that their caches can be filled in advance. Orbits are known in advance, so the
-policy is then called ahead of time.
+policy is then called ahead of time. The cache controller may ask for the passes of two periods.
 
 `SelectionPolicy.select` says when the policy is called.
 """
 
+import bisect
 import functools
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -20,6 +22,7 @@ from simstn.actors.timeline import Process, Timeline
 from simstn.plugins.loader import LoadedPlugIn
 from simstn.policies.calling import call_selection
 from simstn.policies.logged_metrics import LoggedMetrics
+from simstn.policies.passes import Pass
 from simstn.policies.selection import SelectionView
 from simstn.support.arrays import Bools, Floats, frozen
 from simstn.trace.schema import LogRow, Recorder
@@ -78,6 +81,8 @@ class SelectionController:
 
         self._choices: dict[int, _Choice] = {}  # by slot, for the slots that have not begun
         self._next_slot = 0  # the first slot that has no choice yet
+        # Each slot so far in which the serving satellites change, with those that serve from then.
+        self._changes: list[tuple[int, Serving]] = []
         self._failure: Exception | None = None  # why that slot has none, if it has been tried
         # These three are of the slot before it.
         self._serving: Serving = (_NO_SATELLITE,) * self._node_count
@@ -109,6 +114,28 @@ class SelectionController:
         self._choose_up_to(last_slot)
         return (choice.serving for slot, choice in self._choices.items() if slot <= last_slot)
 
+    def passes(self, first_slot: int, end_slot: int) -> list[Pass]:
+        """Return the passes from `first_slot` until just before `end_slot`, cut off at both."""
+        self._choose_up_to(end_slot - 1)
+        end_slot = min(end_slot, self._next_slot)  # The policy may have failed.
+        first = bisect.bisect_right(self._changes, first_slot, key=lambda change: change[0]) - 1
+        changes = [change for change in self._changes[first:] if change[0] < end_slot]
+        start_s = self._timeline.start_s
+
+        passes = []
+        for node in range(self._node_count):
+            # For each pass of this node, the satellite's index and its first slot.
+            starts = [
+                (index, next(group)[0])
+                for index, group in itertools.groupby(changes, key=lambda change: change[1][node])
+            ]
+            ends = [slot for _, slot in starts[1:]] + [end_slot]
+            for (index, start), end in zip(starts, ends, strict=True):
+                if index != _NO_SATELLITE:
+                    name = names.satellite(self._constellation.ids[index])
+                    passes.append(Pass(name, node, start_s(max(start, first_slot)), start_s(end)))
+        return sorted(passes, key=lambda one_pass: (one_pass.start_s, one_pass.node))
+
     def _choose_up_to(self, last_slot: int) -> None:
         while self._next_slot <= last_slot and self._failure is None:
             try:
@@ -117,6 +144,8 @@ class SelectionController:
                 self._failure = error
                 return
             self._choices[self._next_slot] = choice
+            if not self._changes or choice.serving != self._serving:
+                self._changes.append((self._next_slot, choice.serving))
             self._serving = choice.serving
             self._next_slot += 1
 

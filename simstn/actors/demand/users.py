@@ -16,6 +16,7 @@ import numpy as np
 
 from simstn.actors.addresses import AIR, CACHE_CONTROLLER, DELIVERY_CONTROLLER, USERS
 from simstn.actors.messages import Outcomes, TruePopularity, UserPositions, UserRequests
+from simstn.actors.packets import Queue
 from simstn.actors.timeline import Phase, Process, Timeline
 from simstn.support.arrays import frozen
 from simstn.trace.schema import Outcome, Recorder, RequestRow
@@ -83,6 +84,7 @@ class Users:
             contents = np.full(len(self._queues), -1)
             for request in chosen:
                 contents[request.user] = request.content
+            queues = self._queues_behind(chosen, start_s)
 
             layout = self._world.layout
             regions = self._world.regions.at(start_s)
@@ -90,7 +92,7 @@ class Users:
                 slot, layout.users.ecef_m(start_s), layout.area_at(start_s), regions
             )
             timeline.post(DELIVERY_CONTROLLER, positions)
-            timeline.post(AIR, UserRequests(slot, frozen(contents), regions))
+            timeline.post(AIR, UserRequests(slot, frozen(contents), queues, positions))
             if slot % timeline.time.cache_period_slots == 0:
                 timeline.post(CACHE_CONTROLLER, TruePopularity(frozen(arrivals.popularity)))
 
@@ -119,6 +121,17 @@ class Users:
             self._enqueue(user, content, arrival_s, slot)
         self._give_up_overdue()
         return [queue.popleft() for queue in self._queues if queue]
+
+    def _queues_behind(self, chosen: list[Request], start_s: float) -> dict[int, Queue]:
+        """Describe the queue of each user who asks, unless it holds only a new request."""
+        queues = {}
+        for request in chosen:
+            others = self._queues[request.user]
+            # A viewer's next video may have waited for longer than its present segment.
+            oldest_s = min(request.arrival_s, others[0].arrival_s) if others else request.arrival_s
+            if others or oldest_s < start_s:
+                queues[request.user] = Queue(1 + len(others), max(start_s - oldest_s, 0.0))
+        return queues
 
     def _each_arrival(self, arrivals: Arrivals) -> Iterator[tuple[int, int, float]]:
         """Iterate over the arrivals, as the user, the item's first content, and the time."""

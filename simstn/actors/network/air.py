@@ -7,7 +7,7 @@ send, records the slot in the trace, and tells the users their outcomes.
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,9 +21,10 @@ from simstn.actors.messages import (
     UserRequests,
 )
 from simstn.actors.network.elevation_warning import ElevationWarning
+from simstn.actors.network.joint_plan import JointPlan, joint_plan
 from simstn.actors.network.stream_rows import stream_rows
 from simstn.actors.network.unserved import reasons_if_unserved
-from simstn.actors.packets import Feedback
+from simstn.actors.packets import Feedback, LocalPlan
 from simstn.actors.timeline import Phase, Process, Timeline
 from simstn.support.arrays import Bools, Complexes, frozen
 from simstn.trace import schema
@@ -34,6 +35,8 @@ from simstn.world.radio.model import ChannelDraw
 from simstn.world.scoring import details_of, score_streams
 from simstn.world.slot import SlotProblem
 from simstn.world.world import World
+
+Value = TypeVar("Value")
 
 
 class AirInterface:
@@ -58,7 +61,7 @@ class AirInterface:
         self._centres_deg = np.tile(world.layout.centre_deg, (network.beam_count, 1))
         self._last_row: SlotRow | None = None
         # What has come in for the slots that are not yet scored, by slot.
-        self._full_plans: dict[int, FullPlan] = {}
+        self._full_plans: dict[int, list[FullPlan]] = defaultdict(list)
         self._transmissions: dict[int, list[Transmission]] = defaultdict(list)
 
     def run(self) -> Process:
@@ -71,7 +74,7 @@ class AirInterface:
                 case UserRequests():
                     self._timeline.spawn(self._run_slot(state, message))
                 case FullPlan():
-                    self._full_plans[message.slot] = message
+                    self._full_plans[message.slot].append(message)
                 case Transmission():
                     self._transmissions[message.slot].append(message)
 
@@ -100,14 +103,21 @@ class AirInterface:
     ) -> None:
         """Tell each node its estimated channels, and what it hears from the users.
 
-        A user tells its request and its last outcome to one node only: the working node to which
-        its mean gain is highest.
+        A user tells its request, its queue and its last outcome to one node only: the working node
+        to which its mean gain is highest.
         """
         # Gains are never negative, so a node that does not work loses to any that does.
         best_nodes = np.where(working, draw.mean_gain, -1).argmax(axis=1).tolist()
-        heard_requests = self._requests_by_node(requests, best_nodes)
-        heard_feedback = self._feedback_by_node(best_nodes)
-        channels = self._channels_by_node(draw.estimated, asking=requests.contents >= 0)
+        contents = enumerate(requests.contents.tolist())
+        asked = {user: content for user, content in contents if content >= 0}
+        heard_requests = self._by_node(asked, best_nodes)
+        heard_queues = self._by_node(requests.queues, best_nodes)
+        heard_feedback = self._by_node(self._feedback(), best_nodes)
+        asking = requests.contents >= 0
+        channels = self._channels_by_node(draw.estimated, asking)
+        variances = None
+        if draw.error_variance is not None:
+            variances = frozen(draw.error_variance.T * asking)  # (nodes, users)
 
         for number, name in enumerate(state.ephemeris.nodes):
             if name is None:
@@ -117,30 +127,28 @@ class AirInterface:
                 number,
                 state.states[number],
                 channels[number],
+                None if variances is None else variances[number],
                 heard_requests[number],
+                heard_queues[number],
                 heard_feedback[number],
+                state.ephemeris,
+                requests.positions,
             )
             self._timeline.post(name, measurement)
 
-    def _requests_by_node(
-        self, requests: UserRequests, best_nodes: list[int]
-    ) -> list[dict[int, int]]:
-        """Return, for each node, the contents that its users ask for."""
-        by_node: list[dict[int, int]] = [{} for _ in range(self._node_count)]
-        for user, content in enumerate(requests.contents.tolist()):
-            if content >= 0:
-                by_node[best_nodes[user]][user] = content
+    def _by_node(self, by_user: dict[int, Value], best_nodes: list[int]) -> list[dict[int, Value]]:
+        """Share out what the users tell, so that each node has that of its own users."""
+        by_node: list[dict[int, Value]] = [{} for _ in range(self._node_count)]
+        for user, value in by_user.items():
+            by_node[best_nodes[user]][user] = value
         return by_node
 
-    def _feedback_by_node(self, best_nodes: list[int]) -> list[Feedback]:
-        """Return, for each node, how its users fared in the slot that was scored last."""
-        by_node: list[Feedback] = [{} for _ in range(self._node_count)]
+    def _feedback(self) -> Feedback:
+        """Return how each user fared in the slot that was scored last."""
         last = self._last_row
-        if last is not None:
-            results = zip(last.outcome.tolist(), last.sinr.tolist(), strict=True)
-            for user, result in enumerate(results):
-                by_node[best_nodes[user]][user] = result
-        return by_node
+        if last is None:
+            return {}
+        return dict(enumerate(zip(last.outcome.tolist(), last.sinr.tolist(), strict=True)))
 
     def _channels_by_node(self, estimated: Channels, asking: Bools) -> list[Complexes]:
         """Return each node's channels, (users, coefficients), with zeros for idle users."""
@@ -154,10 +162,14 @@ class AirInterface:
         self, state: NetworkState, requests: UserRequests, channels: Channels
     ) -> SlotRow:
         """Score what the nodes have transmitted, on the true channels, and record the slot."""
-        full_plan = self._full_plans.pop(requests.slot)
         transmissions = self._transmissions.pop(requests.slot, [])
         self._turn_beams(transmissions)
-        weights = self._weights_sent(full_plan, transmissions)
+        plans = self._full_plans.pop(requests.slot, [])
+        joint = joint_plan(
+            self._network, requests.slot, plans, len(requests.contents), self._centres_deg
+        )
+        full_plan = joint.whole
+        weights = self._weights_sent(joint, transmissions)
         problem = self._true_problem(full_plan, transmissions, channels)
         streams = full_plan.checked.streams._replace(weights=weights)
         result = score_streams(problem, streams)
@@ -209,7 +221,7 @@ class AirInterface:
             ap_sent_w=result.ap_power_w,
             consumed_w=result.consumed_w,
             station_ecef_m=state.station_ecef_m,
-            region=requests.regions,
+            region=requests.positions.regions,
         )
         self._trace.append(row)
         if not has_plain_form:
@@ -225,17 +237,19 @@ class AirInterface:
                 beams = self._network.nodes[transmission.node_number].beams
                 self._centres_deg[beams] = transmission.plan.beam_centers_deg
 
-    def _weights_sent(self, full_plan: FullPlan, transmissions: list[Transmission]) -> Complexes:
+    def _weights_sent(self, joint: JointPlan, transmissions: list[Transmission]) -> Complexes:
         """Return the weights that the nodes really send, (streams, antennas)."""
-        weights = np.zeros(full_plan.checked.streams.weights.shape, dtype=complex)
+        weights = np.zeros(joint.whole.checked.streams.weights.shape, dtype=complex)
         for transmission in transmissions:
             plan = transmission.plan
             if plan is None:
                 continue
             antennas = self._network.nodes[transmission.node_number].antennas
-            weights[plan.streams, antennas] = plan.weights
+            planner = transmission.node_number if isinstance(plan, LocalPlan) else None
+            streams = joint.stream_numbers[planner][plan.streams]
+            weights[streams, antennas] = plan.weights
             if transmission.silent_rows:
-                weights[plan.streams[transmission.silent_rows], antennas] = 0
+                weights[streams[transmission.silent_rows], antennas] = 0
         return weights
 
     def _true_problem(

@@ -11,10 +11,13 @@ exactly once, with one of these outcomes:
 - "cancelled": it was a fill, and was cut off because it was no longer wanted.
 - "in_flight": it was still on its way when the run stopped.
 
-A journey has two parts. First the packet passes its node's own link, whose rate is the bottleneck.
-This part comes first even on the way to the node. Then the packet crosses the links of its route,
-each with its propagation delay. The links of a satellite's route are called trunk links, and have a
-rate of their own::
+A packet whose two ends are the same node, such as the plan for the controller's own host, crosses
+no link. It arrives at once, and cannot be lost.
+
+Any other journey has two parts. First the packet passes its node's own link, whose rate is the
+bottleneck. This part comes first even on the way to the node. Then the packet crosses the links of
+its route, each with its propagation delay. The links of a satellite's route are called trunk links,
+and have a rate of their own::
 
                       On the node's own link                On trunk links
     control message   queues, at backhaul.control_mbps      queues, at backhaul.trunk_mbps
@@ -31,13 +34,13 @@ import numpy as np
 import simpy
 
 from simstn.actors.network.lateness_warning import LatenessWarning
-from simstn.actors.network.neighbours import NeighbourRoutes
 from simstn.actors.network.queues import FifoQueues
+from simstn.actors.network.routes import RouteKnowledge, Routes
 from simstn.actors.network.shared_link import SharedLink, pass_fill
-from simstn.actors.network.topology import Route, Topology
+from simstn.actors.network.topology import Route
 from simstn.actors.packets import Fill, Packet, Stream
 from simstn.actors.timeline import Timeline
-from simstn.trace.schema import FaultRow, MessageRow, Recorder
+from simstn.trace.schema import FaultRow, MessageRow, NodeState, Recorder
 from simstn.world import names
 from simstn.world.faults import loss_stream
 from simstn.world.world import World
@@ -59,14 +62,15 @@ class Transfer(NamedTuple):
 class Backhaul:
     """All links between the origin, the gateways, the stations and the satellites.
 
+    Its true routes are private, since they give away every outage at once.
+
     Attributes:
-        topology: the routes between the origin and the nodes.
-        neighbour_routes: the routes between neighbours.
+        knowledge: what the other actors can know of the routes.
     """
 
     def __init__(self, timeline: Timeline, world: World, trace: Recorder) -> None:
-        self.topology = Topology(world)
-        self.neighbour_routes = NeighbourRoutes(world, self.topology)
+        self._routes = Routes(world, world.faults)
+        self.knowledge = RouteKnowledge(world, self._routes)
         self._timeline = timeline
         self._env = timeline.env
         self._trace = trace
@@ -92,13 +96,39 @@ class Backhaul:
         is_last = slot + 1 >= timeline.time.slots
         end_s = timeline.done_s(slot) if is_last else timeline.start_s(slot + 1)
         self._faults.begin_slot(end_s, satellites)
-        self.topology.begin_slot(slot, now_s)
-        self.neighbour_routes.begin_slot(now_s)
+        self._routes.begin_slot(slot, now_s)
+        self.knowledge.begin_slot(slot, now_s)
         self._queues.forget_empty(now_s)
         self._record_outages()
 
+    def state_of(self, node: str | None, host: str) -> NodeState:
+        """Return whether a node can serve. This is for the physics, and not for a controller.
+
+        Args:
+            node: its name, or None for a serving node without a satellite.
+            host: where the delivery controller is.
+        """
+        now_s = self._env.now
+        if node is None:
+            return NodeState.NONE_IN_VIEW
+        if self._faults.is_down(node, now_s):
+            return NodeState.DOWN
+        to_origin = self._routes.from_origin(node, now_s)
+        to_controller = self._routes.from_controller(host, node, now_s)
+        if to_controller is None and not self._scenario.control.has_local():
+            return NodeState.NO_ROUTE
+        if to_origin is None or to_origin.control_only:
+            return NodeState.CACHE_ONLY
+        return NodeState.ONLINE
+
     def send(self, packet: Packet) -> None:
         """Send a packet. The sender does not learn what becomes of it."""
+        if packet.host == packet.node:
+            is_down = self._faults.is_down(packet.node, self._env.now)
+            row = self._register(packet, route=None)
+            self._end_journey(packet, row, "outage" if is_down else "arrived")
+            return
+
         route = self._route_of(packet)
         row = self._register(packet, route)
         if route is None or not self._has_fixed_delay(packet):
@@ -129,16 +159,16 @@ class Backhaul:
         """Return the route that a packet takes, or None if no route can carry it."""
         now_s = self._env.now
         if packet.neighbour is None:
-            route = self.topology.route(packet.node, now_s)
+            route = self._routes.from_controller(packet.host, packet.node, now_s)
         else:
-            route = self.neighbour_routes.routes_to(packet.node, now_s).get(packet.neighbour)
+            route = self._routes.from_neighbours(packet.node, now_s).get(packet.neighbour)
         if route is not None and route.control_only and isinstance(packet, Stream | Fill):
             return None
         return route
 
     def _register(self, packet: Packet, route: Route | None) -> MessageRow:
         """Give a packet its number and its row, and keep that row until the journey ends."""
-        far_end = packet.neighbour or names.ORIGIN
+        far_end = packet.neighbour or packet.host
         to_node = packet.recipient is None
         row = MessageRow(
             number=next(self._packet_numbers),
@@ -217,7 +247,7 @@ class Backhaul:
         return self._queues.enqueue(queue, self._env.now, packet.size_bytes, rate_mbps)
 
     def _own_link_failed(self, route: Route, since_s: float) -> bool:
-        """Say whether the node, its link or a lending neighbour has been down since `since_s`."""
+        """Say whether the node, its link or a node at the far end has been down since `since_s`."""
         if not self._faults.possible:
             return False
         far_end = route.vertices[0]
@@ -299,4 +329,5 @@ class Backhaul:
 
 def _queues_on_trunks(packet: Packet) -> bool:
     """Say whether a packet waits in queues along its route. Only satellites have trunk links."""
-    return names.is_satellite(packet.node) and not isinstance(packet, Stream)
+    has_trunks = names.is_satellite(packet.node) or names.is_satellite(packet.host)
+    return has_trunks and not isinstance(packet, Stream)

@@ -37,7 +37,7 @@ class ConstellationActor:
     """The actor that stands for the motion of all satellites.
 
     Most satellites of a constellation never serve, so they get no actor of their own. This actor
-    calls `start_node` with a satellite's name when that satellite is first needed.
+    calls `start_node` with a satellite's name whenever that satellite is needed.
     """
 
     def __init__(
@@ -56,7 +56,10 @@ class ConstellationActor:
         self._trace = trace
         self._start_node = start_node
         self._stations = [station.name for station in world.network.stations]
-        self._started: set[str] = set()
+        # The number of the node on which the delivery controller runs, or None at the origin.
+        self._location = world.scenario.control.location
+        node_numbers = {node.name: number for number, node in enumerate(world.network.nodes)}
+        self._host_number = node_numbers.get(self._location)
         # The catalogue numbers of the satellites that served in the last slot.
         self._last_ids: Ints = np.zeros(0, dtype=np.int64)
 
@@ -89,8 +92,12 @@ class ConstellationActor:
         positions_m[indices < 0] = np.nan
 
         nodes = (*satellites, *self._stations)
-        ephemeris = Ephemeris(slot, nodes, frozen(positions_m), self._successors(slot, serving))
-        states = tuple(self._backhaul.topology.state(node, timeline.env.now) for node in nodes)
+        host = self._location
+        if self._host_number is not None:
+            host = nodes[self._host_number] or self._location
+        successors = self._successors(slot, serving)
+        ephemeris = Ephemeris(slot, nodes, frozen(positions_m), successors, host)
+        states = tuple(self._backhaul.state_of(node, host) for node in nodes)
         station_ecef_m = self._world.layout.station_ecef_m(timeline.start_s(slot))
         timeline.post(AIR, NetworkState(ephemeris, ids, states, station_ecef_m))
         timeline.post(DELIVERY_CONTROLLER, ephemeris)
@@ -99,9 +106,7 @@ class ConstellationActor:
     def _ensure_started(self, index: int) -> str:
         """Start the actor of the satellite with this index if it has none, and return its name."""
         name = names.satellite(self._world.constellation.ids[index])
-        if name not in self._started:
-            self._started.add(name)
-            self._start_node(name)
+        self._start_node(name)
         return name
 
     def _successors(self, slot: int, serving_now: Serving) -> tuple[NumberedNode, ...]:

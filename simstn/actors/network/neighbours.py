@@ -4,13 +4,13 @@ Every two stations are neighbours, whatever their tiers, and have a link of thei
 It has the delay of a fibre. Two satellites are neighbours if they are within `backhaul.peer_hops`
 inter-satellite links. A station and a satellite are never neighbours.
 
-The delivery controller and the origin server use these routes to choose a lender, and the backhaul
-uses them to carry what is lent.
+The delivery controller and the origin server choose a lender by the routes that they expect, and
+the backhaul carries what is lent over the true ones.
 """
 
 import math
 
-from simstn.actors.network.topology import Route, Topology
+from simstn.actors.network.topology import Link, Route, Topology
 from simstn.world import geometry, names
 from simstn.world.sky import crosslinks
 from simstn.world.world import World
@@ -51,24 +51,31 @@ class NeighbourRoutes:
             self._routes[node] = {route.vertices[0]: route for route in routes}
         return self._routes[node]
 
+    def station_links(self, station: str) -> list[Link]:
+        """Return the link to a station from each other station, whether it is up or not."""
+        own_row = self._world.network.node_named(station)
+        positions_m = self._world.layout.station_ecef_m(self._slot_start_s)
+        own_position_m = positions_m[self._stations.index(own_row)]
+        fibre_delays_s = geometry.length(positions_m - own_position_m) / _SPEED_IN_FIBRE_M_PER_S
+        return [
+            Link(row.name, station, self._settings.peer_delay_s + delay_s)
+            for row, delay_s in zip(self._stations, fibre_delays_s.tolist(), strict=True)
+            if row is not own_row
+        ]
+
     def _routes_from_stations(self, node: str, now_s: float) -> list[Route]:
         """Return the direct route from each other station that is up, and can lend.
 
         A station lends over its own backhaul link. So one whose link could not carry any stream
         does not lend to a station with a quicker link, whose fills it would only hold up.
         """
-        own_row = self._world.network.node_named(node)
-        least_mbps = min(own_row.backhaul_mbps, self._lowest_rate_mbps)
-        positions_m = self._world.layout.station_ecef_m(self._slot_start_s)
-        own_position_m = positions_m[self._stations.index(own_row)]
-        distances_m = geometry.length(positions_m - own_position_m).tolist()
-        routes = []
-        for row, distance_m in zip(self._stations, distances_m, strict=True):
-            can_lend = row is not own_row and row.backhaul_mbps >= least_mbps
-            if can_lend and self._can_send(row.name, node, now_s):
-                delay_s = self._settings.peer_delay_s + distance_m / _SPEED_IN_FIBRE_M_PER_S
-                routes.append(Route([row.name, node], [delay_s]))
-        return routes
+        row_of = self._world.network.node_named
+        least_mbps = min(row_of(node).backhaul_mbps, self._lowest_rate_mbps)
+        return [
+            Route([other, node], [delay_s])
+            for other, _, delay_s in self.station_links(node)
+            if row_of(other).backhaul_mbps >= least_mbps and self._can_send(other, node, now_s)
+        ]
 
     def _routes_from_satellites(self, node: str, now_s: float) -> list[Route]:
         """Return the quickest route from each satellite within `backhaul.peer_hops` links.
@@ -105,7 +112,7 @@ class NeighbourRoutes:
 
     def _can_send(self, sender: str, receiver: str, now_s: float) -> bool:
         """Say whether a node and its link to another are both up."""
-        faults = self._world.faults
+        faults = self._topology.outages
         if not faults.possible:
             return True
         # The trace lists the outages that traffic meets, and this is only a search.

@@ -4,8 +4,8 @@ Streams are sent at once. Fills are sent to each node one at a time, so that a n
 still change the rest. If a neighbour of the node holds a fill's content, the server first orders
 that neighbour to send it, and sends it itself only if that fails.
 
-The controllers sit beside the server. The cache controller tells it which fills are still wanted,
-and the delivery controller tells it what the neighbours hold.
+The cache controller sits beside the server. It tells the server which fills are still wanted, what
+the nodes have reported to hold, and which neighbours they have reported they cannot reach.
 """
 
 import math
@@ -57,9 +57,10 @@ class OriginServer:
         self._rate_mbps = rate_mbps
 
         # All of these are by the name of a node.
-        # What its cache should hold, and what it last reported to hold.
+        # What its cache should hold, what it last reported to hold, and whom it cannot reach.
         self._wanted: dict[str, frozenset[int]] = {}
         self._cached: dict[str, frozenset[int]] = {}
+        self._unreachable: dict[str, frozenset[str]] = {}
         # The fills yet to be sent. A node is in here for as long as its `_send_fills` runs.
         self._fill_queues: dict[str, Iterator[Fill]] = {}
         # The fill that was sent last, which may still be on the node's link.
@@ -82,6 +83,7 @@ class OriginServer:
                     self._cancel_last_fill_if_unwanted(message.node)
                 case ReportedCaches():
                     self._cached = message.by_node
+                    self._unreachable = message.unreachable
 
     def _queue_fills(self, request: FillRequest) -> None:
         """Replace a node's queue of fills with those that it now asks for."""
@@ -134,7 +136,14 @@ class OriginServer:
         lender = self._nearest_lender(fill)
         if lender is None:
             return False
+        has_arrived = yield from self._order_from(lender, fill)
+        if not has_arrived and fill.content in self._wanted[fill.node]:
+            # The server learns of a failure only when word of it could have come back.
+            yield self._timeline.env.timeout(self._news_delay_s(fill.node, lender))
+        return has_arrived
 
+    def _order_from(self, lender: str, fill: Fill) -> Generator[simpy.Event, Any, bool]:
+        """Send a neighbour the order for a fill, and follow it. Say whether the fill arrived."""
         answer = self._timeline.env.event()
         lent_fill = replace(fill, neighbour=lender)
         order = FillOrder(lender, fill.slot, _FILL_ORDER_BYTES, lent_fill, answer)
@@ -155,11 +164,18 @@ class OriginServer:
         """Return the node's nearest neighbour that last reported to hold the content, if any."""
         if not self._cached:  # It stays empty in a run without neighbours, which needs no routes.
             return None
-        routes = self._backhaul.neighbour_routes.routes_to(fill.node, self._timeline.env.now)
-        for neighbour in routes:
-            if fill.content in self._cached.get(neighbour, ()):
+        expected = self._backhaul.knowledge.expected
+        unreachable = self._unreachable.get(fill.node, ())
+        for neighbour in expected.from_neighbours(fill.node, self._timeline.env.now):
+            if neighbour not in unreachable and fill.content in self._cached.get(neighbour, ()):
                 return neighbour
         return None
+
+    def _news_delay_s(self, *nodes: str) -> float:
+        """Return the longest of the delays that the server expects from some nodes."""
+        expected = self._backhaul.knowledge.expected
+        routes = [expected.from_origin(node, self._timeline.env.now) for node in nodes]
+        return max((route.delay_s for route in routes if route is not None), default=0.0)
 
     def _cancel_last_fill_if_unwanted(self, node: str) -> None:
         """Cut off the fill on a node's link, if the placement no longer has its content."""

@@ -14,8 +14,7 @@ these kinds that has any:
 3. Through a station that sees the satellite, if `backhaul.control_relay` is on. Such a route
    carries only control messages.
 
-The backhaul sends packets along these routes. The constellation actor asks for each node's state,
-which depends on whether the node has a route.
+`neighbours` and `host_routes` find the routes between two nodes, and `routes` holds all three.
 """
 
 import itertools
@@ -27,8 +26,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from simstn.support.arrays import Floats, Ints, memoised
-from simstn.trace.schema import NodeState
 from simstn.world import geometry, names
+from simstn.world.faults import Outages
 from simstn.world.geometry import SPEED_OF_LIGHT_M_PER_S
 from simstn.world.sky import crosslinks
 from simstn.world.world import World
@@ -41,10 +40,10 @@ _RELAY_MIN_ELEVATION_DEG = 0.0  # A station can relay to any satellite above its
 
 
 class Route(NamedTuple):
-    """The way from the origin, or from a neighbour, to a node.
+    """The way from the origin, or from another node, to a node.
 
     Attributes:
-        vertices: the names along the way. The first is the origin or the neighbour, and the last
+        vertices: the names along the way. The first is the origin or that node, and the last
             is the node.
         delays_s: the propagation delay of each link, in the same order.
         control_only: whether the route cannot carry streams and fills.
@@ -60,33 +59,38 @@ class Route(NamedTuple):
         return sum(self.delays_s)
 
 
-class _RadioLink(NamedTuple):
-    """A link from a gateway or a station to a satellite, as networkx takes a weighted edge."""
+class Link(NamedTuple):
+    """A link that is added to a graph for one search, as networkx takes a weighted edge."""
 
-    site: str
-    satellite: str
+    first: str
+    second: str
     delay_s: float
 
 
 class Topology:
     """Finds the route to each node, and keeps it for the rest of the slot.
 
+    Args:
+        world: the sites and the orbits.
+        outages: what the routes must avoid. By default, that is all that is really down.
+
     Attributes:
+        outages: as above.
         satellite_index: each satellite's place in the constellation's arrays, by its name.
         nodes_with_fixed_routes: the nodes whose routes never change. These are the stations,
             if nothing in the scenario can fail.
     """
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, outages: Outages | None = None) -> None:
+        self.outages: Outages = outages or world.faults
         self._world = world
-        self._faults = world.faults
         self._settings = world.scenario.backhaul
         self._stations = [station.name for station in world.network.stations]
         self._gateways = [names.gateway(i) for i in range(len(world.layout.gateways))]
         self._gateway_ecef_m = geometry.ecef_of(world.layout.gateways)
         self._satellites = [names.satellite(number) for number in world.constellation.ids.tolist()]
         self.satellite_index = {name: index for index, name in enumerate(self._satellites)}
-        self.nodes_with_fixed_routes = [] if world.faults.possible else self._stations
+        self.nodes_with_fixed_routes = [] if self.outages.possible else self._stations
 
         self._slot_start_s = 0.0
         # The answers of `route` so far, by node.
@@ -123,17 +127,6 @@ class Topology:
                 self._routes[node] = self._to_station(node, now_s)
         return self._routes[node]
 
-    def state(self, node: str | None, now_s: float) -> NodeState:
-        """Return whether a node can serve. None stands for a serving node without a satellite."""
-        if node is None:
-            return NodeState.NONE_IN_VIEW
-        if self._faults.is_down(node, now_s):
-            return NodeState.DOWN
-        route = self.route(node, now_s)
-        if route is None:
-            return NodeState.NO_ROUTE
-        return NodeState.CACHE_ONLY if route.control_only else NodeState.ONLINE
-
     def linked_to(self, satellite: str) -> list[str]:
         """Return the satellites to which this one has a link, even if the Earth now blocks it."""
         if satellite not in self._linked:
@@ -143,35 +136,20 @@ class Topology:
             self._linked[satellite] = [self._satellites[other] for other in others.tolist()]
         return self._linked[satellite]
 
-    def _to_station(self, node: str, now_s: float) -> Route | None:
-        """Return the route over a station's ground link, if that is up."""
-        if self._faults.possible:
-            return self._quickest_route(self._ground_graph, node, now_s)
-        return Route([names.ORIGIN, node], [self._world.network.node_named(node).ground_delay_s])
+    def search(
+        self, source: str, node: str, now_s: float, links: Sequence[Link], *, mesh: bool = False
+    ) -> Route | None:
+        """Return the quickest route from `source` to `node` that avoids all that is down.
 
-    def _to_satellite(self, node: str, now_s: float) -> Route | None:
-        """Try the gateways in view, then the mesh, and then a station as a relay."""
-        index = self.satellite_index[node]
-        position_m = self._world.constellation.positions_m(self._slot_start_s, [index])
-        route = self._through_gateway(node, position_m, now_s)
-        if route is None and self._settings.inter_satellite_links and self._any_gateway_up(now_s):
-            route = self._over_mesh(node, now_s)
-        if route is None and self._settings.control_relay:
-            route = self._through_relay(node, position_m, now_s)
-        return route
-
-    def _through_gateway(self, node: str, position_m: Floats, now_s: float) -> Route | None:
-        """Return the quickest route through a gateway that sees the satellite at `position_m`."""
-        feeder_links = self._feeder_links([node], position_m)
-        if self._faults.possible or not feeder_links:
-            return self._quickest_route(self._ground_graph, node, now_s, feeder_links)
-        # All gateways' ground links are up and have the same delay, so no search is needed.
-        link = min(feeder_links, key=lambda link: link.delay_s)
-        delays_s = [self._settings.terrestrial_delay_s, link.delay_s]
-        return Route([names.ORIGIN, link.site, node], delays_s)
-
-    def _over_mesh(self, node: str, now_s: float) -> Route | None:
-        """Return the quickest route through any gateway and over inter-satellite links."""
+        Args:
+            source: the origin or a node.
+            node: the node to which the route leads.
+            now_s: the time at which the nodes and links must be up.
+            links: the links that the route may use, besides the ground links.
+            mesh: whether it may also use the mesh, and the gateways' links to any satellite.
+        """
+        if not mesh:
+            return self._quickest_route(self._ground_graph, source, node, now_s, links)
         positions_m = self._world.constellation.positions_m(self._slot_start_s)
         pairs = self._mesh_pairs()
         if self._mesh_graph is None:
@@ -182,14 +160,55 @@ class Topology:
                 for row, (first, second) in enumerate(pairs.tolist())
             )
         delays_s = crosslinks.delays_s(positions_m[pairs[:, 0]], positions_m[pairs[:, 1]])
-        feeder_links = self._feeder_links(self._satellites, positions_m)
-        return self._quickest_route(self._mesh_graph, node, now_s, feeder_links, delays_s.tolist())
+        links = [*links, *self._gateway_links(self._satellites, positions_m)]
+        return self._quickest_route(self._mesh_graph, source, node, now_s, links, delays_s.tolist())
 
-    def _through_relay(self, node: str, position_m: Floats, now_s: float) -> Route | None:
-        """Return the quickest route through a station that sees the satellite."""
+    def feeder_links(self, satellite: str) -> list[Link]:
+        """Return the links to a satellite from the gateways that see it."""
+        return self._gateway_links([satellite], self._position_m(satellite))
+
+    def relay_links(self, satellite: str) -> list[Link]:
+        """Return the links to a satellite from the stations that see it, if they may relay."""
+        if not self._settings.control_relay:
+            return []
         sites_m = self._world.layout.station_ecef_m(self._slot_start_s)
-        links = _radio_links(self._stations, sites_m, [node], position_m, _RELAY_MIN_ELEVATION_DEG)
-        route = self._quickest_route(self._ground_graph, node, now_s, links)
+        position_m = self._position_m(satellite)
+        return _radio_links(
+            self._stations, sites_m, [satellite], position_m, _RELAY_MIN_ELEVATION_DEG
+        )
+
+    def _position_m(self, satellite: str) -> Floats:
+        """Return a satellite's position at the start of the slot, (1, 3)."""
+        index = self.satellite_index[satellite]
+        return self._world.constellation.positions_m(self._slot_start_s, [index])
+
+    def _to_station(self, node: str, now_s: float) -> Route | None:
+        """Return the route over a station's ground link, if that is up."""
+        if self.outages.possible:
+            return self.search(names.ORIGIN, node, now_s, links=())
+        return Route([names.ORIGIN, node], [self._world.network.node_named(node).ground_delay_s])
+
+    def _to_satellite(self, node: str, now_s: float) -> Route | None:
+        """Try the gateways in view, then the mesh, and then a station as a relay."""
+        route = self._through_gateway(node, now_s)
+        if route is None and self._settings.inter_satellite_links and self._any_gateway_up(now_s):
+            route = self.search(names.ORIGIN, node, now_s, links=(), mesh=True)
+        if route is None and self._settings.control_relay:
+            route = self._through_relay(node, now_s)
+        return route
+
+    def _through_gateway(self, node: str, now_s: float) -> Route | None:
+        """Return the quickest route through a gateway that sees the satellite."""
+        feeder_links = self.feeder_links(node)
+        if self.outages.possible or not feeder_links:
+            return self.search(names.ORIGIN, node, now_s, feeder_links)
+        # All gateways' ground links are up and have the same delay, so no search is needed.
+        gateway, _, delay_s = min(feeder_links, key=lambda link: link.delay_s)
+        return Route([names.ORIGIN, gateway, node], [self._settings.terrestrial_delay_s, delay_s])
+
+    def _through_relay(self, node: str, now_s: float) -> Route | None:
+        """Return the quickest route through a station that sees the satellite."""
+        route = self.search(names.ORIGIN, node, now_s, self.relay_links(node))
         if route is None:
             return None
         return route._replace(control_only=True)
@@ -198,11 +217,11 @@ class Topology:
         """Say whether the origin reaches any gateway. If not, the mesh need not be searched."""
         for gateway in self._gateways:
             elements = (names.ORIGIN, gateway, names.link(names.ORIGIN, gateway))
-            if not any(self._faults.is_down(element, now_s) for element in elements):
+            if not any(self.outages.is_down(element, now_s) for element in elements):
                 return True
         return False
 
-    def _feeder_links(self, satellites: list[str], positions_m: Floats) -> list[_RadioLink]:
+    def _gateway_links(self, satellites: list[str], positions_m: Floats) -> list[Link]:
         """Return the links from the gateways to those of `satellites` that they see."""
         min_elevation_deg = self._world.scenario.gateways.min_elevation_deg
         return _radio_links(
@@ -238,23 +257,25 @@ class Topology:
     def _quickest_route(
         self,
         graph: "nx.Graph[str]",
+        source: str,
         node: str,
         now_s: float,
-        radio_links: Sequence[_RadioLink] = (),
+        links: Sequence[Link],
         mesh_delays_s: Sequence[float] = (),
     ) -> Route | None:
         """Find the route of least delay by Dijkstra's algorithm, avoiding all that is down.
 
         Args:
             graph: the ground graph or the mesh graph.
-            node: the node to which the route leads.
+            source: where the route begins.
+            node: the node to which it leads.
             now_s: the time at which the nodes and links must be up.
-            radio_links: links that are added to the graph for this search only.
+            links: links that are added to the graph for this search only.
             mesh_delays_s: the delay of each row of `_mesh_pairs`, if the graph has the mesh.
         """
         import networkx as nx
 
-        faults = self._faults
+        faults = self.outages
         # A search of the mesh passes many satellites whose outages are not worth recording.
         record = graph is self._ground_graph
 
@@ -269,9 +290,9 @@ class Topology:
                     return None
             return delay_s
 
-        graph.add_weighted_edges_from(radio_links, weight="delay_s")
+        graph.add_weighted_edges_from(links, weight="delay_s")
         try:
-            _, path = nx.single_source_dijkstra(graph, node, names.ORIGIN, weight=delay_if_usable_s)
+            _, path = nx.single_source_dijkstra(graph, node, source, weight=delay_if_usable_s)
             vertices = list(reversed(path))
             # The search has just used these links, so none of their delays is really None.
             delays_s = [
@@ -282,7 +303,7 @@ class Topology:
         except (nx.NetworkXNoPath, nx.NodeNotFound):
             return None
         finally:
-            graph.remove_edges_from((link.site, link.satellite) for link in radio_links)
+            graph.remove_edges_from((link.first, link.second) for link in links)
 
 
 def _radio_links(
@@ -291,7 +312,7 @@ def _radio_links(
     satellites: list[str],
     positions_m: Floats,
     min_elevation_deg: float,
-) -> list[_RadioLink]:
+) -> list[Link]:
     """Return a link from each site to each satellite that is high enough above it.
 
     The sine of a satellite's elevation is its height above the site's horizontal plane, divided by
@@ -319,7 +340,7 @@ def _radio_links(
         strict=True,
     )
     return [
-        _RadioLink(sites[site], satellites[satellite], distance_m / SPEED_OF_LIGHT_M_PER_S)
+        Link(sites[site], satellites[satellite], distance_m / SPEED_OF_LIGHT_M_PER_S)
         for site, satellite, distance_m in in_view
     ]
 

@@ -30,7 +30,7 @@ def reasons_if_unserved(
         network: the antennas, the APs and their limits.
         state: which nodes work in the slot.
         requests: what the users really ask for.
-        full_plan: what the delivery controller knew and planned.
+        full_plan: what the controllers knew and planned.
         channels: the true channels.
         weights_sent: (streams, antennas) the weights that the nodes really sent.
     """

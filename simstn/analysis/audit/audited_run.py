@@ -48,7 +48,8 @@ Rules: TypeAlias = dict[str, Mask]
 """For each phrase that describes a violation, the rows of which it is true."""
 
 FILL_KINDS = ["fill", "handover_fill"]
-KINDS_SENT_BY_NODES = ["report", "stream_request", "fill_request"]
+KINDS_SENT_BY_NODES = ["report", "stream_request", "fill_request", "history"]
+PLAN_KINDS = ["plan", "local_plan"]
 MBIT_PER_BYTE = 8e-6
 
 TIME_TOLERANCE_S = 1e-6
@@ -138,6 +139,16 @@ class AuditedRun:
         slots = np.arange(len(self.trace))
         return self.node_numbers.look_up([node_name] * len(slots), slots) >= 0
 
+    def hosts(self) -> "pd.Series[str]":
+        """Return the place of the delivery controller in each slot, as messages name it."""
+        location = self.scenario.control.location
+        hosts = [location] * len(self.trace)
+        if names.is_serving_node(location):
+            node = int(location.rpartition("_")[2])
+            ids = self.read("slots", "satellite_id")[:, node].tolist()
+            hosts = [names.satellite(number) if number >= 0 else location for number in ids]
+        return pd.Series(hosts, dtype=object)
+
     def content_rate_mbps(self, messages: pd.DataFrame) -> "pd.Series[float]":
         """Return the rate of each message's content, or NaN for a message without one."""
         return messages["content"].map(pd.Series(self.network["content_rate_mbps"]))
@@ -156,7 +167,10 @@ class AuditedRun:
         """The table of messages, with these columns added.
 
         - `node`: The name of the node that the message is for, or that sent a report or request.
-        - `other_end`: The name of the other end, which is the origin or a neighbour.
+        - `other_end`: The name of the other end, which is the origin, a neighbour or a controller's
+          host.
+        - `with_host`: Whether it is a report or a plan, and its controller is on a node.
+        - `within_node`: Whether both ends are the same node.
         - `with_peer`: Whether the other end is a neighbour.
         - `node_number`: The node's number in the message's slot, or -1 if it was not serving.
         - `in_time`: Whether it arrived before transmission or, for a report, by the deadline.
@@ -165,7 +179,10 @@ class AuditedRun:
         sent_by_node = table["kind"].isin(KINDS_SENT_BY_NODES)
         table["node"] = table["source"].where(sent_by_node, other=table["destination"])
         table["other_end"] = table["destination"].where(sent_by_node, other=table["source"])
-        table["with_peer"] = table["other_end"] != names.ORIGIN
+        between_nodes = table["other_end"] != names.ORIGIN
+        table["with_host"] = between_nodes & table["kind"].isin(["report", *PLAN_KINDS])
+        table["within_node"] = table["with_host"] & (table["node"] == table["other_end"])
+        table["with_peer"] = between_nodes & ~table["with_host"]
         table["node_number"] = self.node_numbers.look_up(table["node"], table["slot"])
 
         is_report = table["kind"] == "report"

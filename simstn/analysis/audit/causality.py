@@ -13,6 +13,7 @@ import pandas as pd
 
 from simstn.analysis.audit.audited_run import (
     FILL_KINDS,
+    PLAN_KINDS,
     RELATIVE_TOLERANCE,
     TIME_TOLERANCE_S,
     AuditedRun,
@@ -36,7 +37,8 @@ def nodes_send_only_what_has_reached_them(run: AuditedRun) -> Iterator[str]:
     yield from _check_reports(run, messages[messages["kind"] == "report"])
 
     in_time = messages[messages["in_time"]]
-    yield from _check_plans(run, in_time[in_time["kind"] == "plan"])
+    yield from _check_plans(run, in_time[in_time["kind"].isin(PLAN_KINDS)])
+    yield from _check_local_plans(in_time)
     yield from _check_streams(run, in_time[in_time["kind"] == "stream"])
 
 
@@ -62,6 +64,13 @@ def _check_plans(run: AuditedRun, plans: pd.DataFrame) -> Iterator[str]:
     has_plan[plans["slot"], plans["node_number"]] = True
     for slot, node in np.argwhere(transmits & ~has_plan):
         yield f"slot {slot}: node {node} transmits without a plan"
+
+
+def _check_local_plans(in_time: pd.DataFrame) -> Iterator[str]:
+    """Check that a node planned for itself only if no other plan had reached it."""
+    plans = in_time[in_time["kind"].isin(PLAN_KINDS)].sort_values("arrived_s", kind="stable")
+    needless = (plans["kind"] == "local_plan") & plans.duplicated(["slot", "node"])
+    yield from violations("message", {"its node had a plan already": needless})
 
 
 def _check_streams(run: AuditedRun, streams: pd.DataFrame) -> Iterator[str]:
@@ -148,7 +157,8 @@ def _transmission_times_s(run: AuditedRun) -> _TimesByContent:
     if not any(has_rule):
         return {}
     # A transmission has only its node's number. The plan of that slot also has the node's name.
-    plans = run.messages.loc[run.messages["kind"] == "plan", ["slot", "node_number", "node"]]
+    is_plan = run.messages["kind"].isin(PLAN_KINDS)
+    plans = run.messages.loc[is_plan, ["slot", "node_number", "node"]]
     parts = _parts_sent(run).drop(columns="ap").drop_duplicates()  # Two beams may send one part.
     keys = ["slot", "node_number", "content", "cached"]
     sent = parts.groupby(keys, as_index=False)[["rate_mbps"]].sum()

@@ -21,6 +21,7 @@ from simstn.analysis.audit.audited_run import (
     violations,
 )
 from simstn.support.arrays import Floats
+from simstn.world.geometry import SPEED_OF_LIGHT_M_PER_S
 
 _LEAST_RATE_MBPS = 1e-100  # A rate of 0 is raised to this, so that it can be divided by.
 
@@ -54,10 +55,31 @@ def _check_delays(run: AuditedRun) -> Iterator[str]:
         shortest_s = min(node.ground_delay_s for node in run.rebuilt_network.nodes)
         ground_delay_s = np.where(are_satellites(messages["node"]), shortest_s, ground_delay_s)
     fixed_delay_s = np.where(messages["with_peer"], peer_delay_s, ground_delay_s)
+    fixed_delay_s = np.where(messages["with_host"], _light_delay_s(run), fixed_delay_s)
+    sending_s = sending_s.where(~messages["within_node"], 0.0)
 
     taken_s = messages["arrived_s"] - messages["sent_s"]
     too_soon = taken_s < fixed_delay_s + sending_s - TIME_TOLERANCE_S
     yield from violations("message", {"it arrives sooner than its link allows": too_soon})
+
+
+def _light_delay_s(run: AuditedRun) -> Floats:
+    """Return the time that light takes between the two ends of each report to a host, or else 0.
+
+    A report is sent as its slot begins, which is the moment whose positions the trace has.
+    """
+    messages = run.messages
+    delays_s = np.zeros(len(messages))
+    slot = messages["slot"].to_numpy()
+    node = messages["node_number"].to_numpy()
+    host = run.node_numbers.look_up(messages["other_end"], slot)
+    rows = (messages["kind"] == "report").to_numpy() & (node >= 0) & (host >= 0)
+    if rows.any():
+        parts_m = [run.read("slots", "satellite_ecef_m"), run.read("slots", "station_ecef_m")]
+        ecef_m = np.concatenate(parts_m, axis=1)  # (slots, nodes, 3)
+        apart_m = ecef_m[slot[rows], node[rows]] - ecef_m[slot[rows], host[rows]]
+        delays_s[rows] = np.linalg.norm(apart_m, axis=1) / SPEED_OF_LIGHT_M_PER_S
+    return delays_s
 
 
 def _check_lent_streams(run: AuditedRun) -> Iterator[str]:

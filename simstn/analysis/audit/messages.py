@@ -12,6 +12,7 @@ from simstn.analysis.audit.audited_run import (
     FILL_KINDS,
     KINDS_SENT_BY_NODES,
     MBIT_PER_BYTE,
+    PLAN_KINDS,
     TIME_TOLERANCE_S,
     AuditedRun,
     Mask,
@@ -20,7 +21,7 @@ from simstn.analysis.audit.audited_run import (
 )
 from simstn.trace import schema
 
-_KINDS = [*KINDS_SENT_BY_NODES, *FILL_KINDS, "plan", "placement", "stream", "fill_order"]
+_KINDS = [*KINDS_SENT_BY_NODES, *FILL_KINDS, *PLAN_KINDS, "placement", "stream", "fill_order"]
 _KINDS_WITH_CONTENT = [*FILL_KINDS, "stream"]
 # A satellite can be filled before it takes over, and can lend after it has stopped serving.
 _KINDS_WITHOUT_SERVING = ["placement", "fill_request", "fill_order", "handover_fill"]
@@ -39,6 +40,7 @@ def every_message_has_one_possible_outcome(run: AuditedRun) -> Iterator[str]:
         "it is recorded twice, or one before it is missing": run.misnumbered(messages),
         "its kind or outcome is unknown": ~known,
         **_rules_on_ends(run),
+        **_rules_on_controllers(run),
         **_rules_on_size(run),
         **_rules_on_times(run),
         **_rules_on_outcome(run),
@@ -71,6 +73,20 @@ def _rules_on_ends(run: AuditedRun) -> Rules:
         "it belongs to no slot of the run": outside_run,
         "its node was not serving": must_be_serving & ~serving,
         "it is a handover's fill without a handover": needless_handover_fill,
+    }
+
+
+def _rules_on_controllers(run: AuditedRun) -> Rules:
+    """Reports, plans and histories have the controller's place as one end."""
+    messages = run.messages
+    kind = messages["kind"]
+    host = messages["slot"].map(run.hosts())  # It is missing for a slot that was not recorded.
+    end_at_host = messages["node"].where(kind == "history", other=messages["other_end"])
+    misses_host = kind.isin(["report", "plan", "history"]) & host.notna() & (end_at_host != host)
+    may_be_local = messages["within_node"] & run.scenario.control.has_local()
+    return {
+        "the delivery controller is at neither of its ends": misses_host,
+        "it is a local plan that no local policy made": (kind == "local_plan") & ~may_be_local,
     }
 
 
@@ -124,7 +140,7 @@ def _rules_on_outcome(run: AuditedRun) -> Rules:
     in_flight = outcome == "in_flight"
 
     has_arrival_time = np.isfinite(messages["arrived_s"])
-    has_no_route = messages["hops"] == 0
+    has_no_route = (messages["hops"] == 0) & ~messages["within_node"]
     wrong_hops = ((outcome == "no_route") != has_no_route) & ~in_flight
     is_fill = messages["kind"].isin(FILL_KINDS)
     impossible_outage = (outcome == "outage") & (not run.scenario.faults.possible())

@@ -192,7 +192,8 @@ def _recompute_service(row: Row, on_air: OnAir, network: Columns) -> Row:
 def _recompute_totals(row: Row, on_air: OnAir, network: Columns, peer_price: float) -> Row:
     """Return the backhaul and the cost that the clusters and the APs' powers give.
 
-    The result also has "node_backhaul_mbps", (nodes,), which the trace does not store.
+    The result also has "node_backhaul_mbps" and its part "node_origin_mbps", both (nodes,), which
+    the trace does not store.
     """
     parts = on_air.parts
     contents, first_part = np.unique(parts["content"], return_index=True)
@@ -216,6 +217,7 @@ def _recompute_totals(row: Row, on_air: OnAir, network: Columns, peer_price: flo
         ap_consumed_w += np.where(row["streams/sent"].any(axis=0), network["ap_circuit_power_w"], 0)
         consumed_w = ap_consumed_w.sum()
     rho = network["rho"]
+    node_count = len(row["node_state"])
     totals = {
         "backhaul_mbps": fetched_mbps.sum(),
         "peer_mbps": fetched_mbps[from_peer].sum(),
@@ -223,7 +225,8 @@ def _recompute_totals(row: Row, on_air: OnAir, network: Columns, peer_price: flo
         "consumed_w": consumed_w,
         "pairs_sent": len(aps),
         "pairs_cached": cached.sum(),
-        "node_backhaul_mbps": np.bincount(nodes, fetched_mbps, minlength=len(row["node_state"])),
+        "node_backhaul_mbps": np.bincount(nodes, fetched_mbps, minlength=node_count),
+        "node_origin_mbps": np.bincount(nodes, fetched_mbps * ~from_peer, minlength=node_count),
     }
     if "ap_sent_w" in row:
         totals["power_w"] = power_w
@@ -257,8 +260,10 @@ def _check_limits(row: Row, network: Columns) -> Iterator[str]:
         yield f"node {node} is over its power limit"
 
     online = row["node_state"] == NodeState.ONLINE
-    backhaul_limit_mbps = np.where(online, network["node_backhaul_mbps"], 0.0)
-    for node in _over_limit(row["node_backhaul_mbps"], backhaul_limit_mbps):
+    # A node that has just been cut off from the origin may still borrow, until it hears of that.
+    origin_limit_mbps = np.where(online, network["node_backhaul_mbps"], 0.0)
+    overloaded = _over_limit(row["node_backhaul_mbps"], network["node_backhaul_mbps"])
+    for node in sorted({*overloaded, *_over_limit(row["node_origin_mbps"], origin_limit_mbps)}):
         yield f"node {node} is over its backhaul limit"
 
     working = online | (row["node_state"] == NodeState.CACHE_ONLY)

@@ -157,7 +157,8 @@ class _ReasonChecker:
         self._network = run.rebuilt_network
         messages = run.messages[run.messages["node_number"] >= 0]
 
-        reports = messages[(messages["kind"] == "report") & messages["in_time"]]
+        # A node that plans for itself knows its own report.
+        reports = messages[messages["kind"].isin(["report", "local_plan"]) & messages["in_time"]]
         node_count = len(run.network["node_power_w"])
         self._node_reported = np.zeros((len(run.trace), node_count), dtype=bool)
         self._node_reported[reports["slot"], reports["node_number"]] = True
@@ -165,6 +166,7 @@ class _ReasonChecker:
         needed_to_transmit = messages["kind"].isin(["plan", "stream_request", "stream"])
         late = messages[needed_to_transmit & ~messages["in_time"]]
         self._slots_with_late_messages = set(late["slot"])
+        self._slots_with_local_plans = set(messages.loc[messages["kind"] == "local_plan", "slot"])
 
     def check(self, slot: int, row: Row, draw: ChannelDraw) -> Iterator[str]:
         """Yield a sentence for each unserved user of a slot whose outcome cannot be true."""
@@ -188,16 +190,22 @@ class _ReasonChecker:
         node_reported = self._node_reported[slot]
         reported = (is_best_node & node_reported).any(axis=1) & ~reach.lacks_satellite
         unreported = (is_best_node & ~node_reported).any(axis=1) & ~reach.lacks_satellite
+        if run.scenario.faults.possible() and run.scenario.control.location != "origin":
+            unreported |= reported  # The host may have failed after the report had reached it.
         could_be_planned = reported & ~reach.out_of_reach
 
+        has_local_plans = slot in self._slots_with_local_plans
         node_may_be_silent = (
             slot in self._slots_with_late_messages
+            or has_local_plans  # A node may have ignored the central plan.
             or not run.trace.complete  # The late message may not have been recorded.
             or run.scenario.faults.possible()
         )
         # Release 0.2.0 could also record a silent node as `low_sinr`.
-        sinr_may_be_low = not run.scenario.radio.is_exact() or (
-            node_may_be_silent and run.release == "0.2.0"
+        sinr_may_be_low = (
+            not run.scenario.radio.is_exact()
+            or has_local_plans
+            or (node_may_be_silent and run.release == "0.2.0")
         )
         if node_may_be_silent or sinr_may_be_low:
             run.unchecked.add(

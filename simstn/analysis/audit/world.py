@@ -104,7 +104,7 @@ class _SlotChecker:
 
         # Routes are not checked, so a node that is not down may be in any of these states.
         self._states_when_up = {NodeState.ONLINE, NodeState.NO_ROUTE}
-        if run.scenario.backhaul.control_relay:
+        if run.scenario.backhaul.control_relay or not run.scenario.control.is_all_at_origin():
             self._states_when_up.add(NodeState.CACHE_ONLY)
 
     def check(self, slot: int, row: Row) -> Iterator[str]:
@@ -276,7 +276,8 @@ def losses_follow_from_the_seed(run: AuditedRun) -> Iterator[str]:
     if probability and not run.trace.complete:
         run.unchecked.add("which messages were lost, as some may not have been recorded")
         return
-    for (node, kind), outcomes in run.messages.groupby(["node", "kind"])["outcome"]:
+    on_links = run.messages[~run.messages["within_node"]]  # No other message can be lost.
+    for (node, kind), outcomes in on_links.groupby(["node", "kind"])["outcome"]:
         draws = loss_stream(run.scenario.seed, str(node), str(kind)).random(len(outcomes))
         drawn_as_lost = draws < probability
         wrong = ((outcomes == "arrived") & drawn_as_lost) | ((outcomes == "lost") & ~drawn_as_lost)

@@ -15,7 +15,7 @@ from simstn.trace.schema import NodeState
 from simstn.world import names
 
 # The messages of one slot's delivery. Placements and fills have no deadline.
-_DELIVERY_KINDS = [b"report", b"plan", b"stream_request", b"stream"]
+_DELIVERY_KINDS = [b"report", b"plan", b"local_plan", b"stream_request", b"stream"]
 
 
 class DeliveryMessage(NamedTuple):
@@ -60,10 +60,14 @@ def describe_disruptions(trace: TraceFile, slot: int, node_states: NDArray[Any])
         if code not in (NodeState.ONLINE, NodeState.DOWN):  # An outage has its phrase already.
             phrases.append(f"node {node} has the state {NodeState(code).name.lower()}")
 
+    # Without central plans, it is nothing unusual that the nodes plan for themselves.
+    if trace.attributes["delivery"] != "none":
+        phrases += [f"{node} planned for itself" for node in local_planners(trace, slot)]
+
     for message in delivery_messages(trace, slot):
         if message.in_time:
             continue
-        if message.destination == names.ORIGIN:
+        if message.kind == "report" or message.destination == names.ORIGIN:
             subject = f"a {message.kind} from {message.source}"
         else:
             subject = f"a {message.kind} for {message.destination}"
@@ -72,22 +76,31 @@ def describe_disruptions(trace: TraceFile, slot: int, node_states: NDArray[Any])
     return list(dict.fromkeys(phrases))  # Each phrase once, in its order.
 
 
+def local_planners(trace: TraceFile, slot: int) -> list[str]:
+    """Return the names of the nodes that made their own plans in a slot."""
+    messages = delivery_messages(trace, slot)
+    return [message.source for message in messages if message.kind == "local_plan"]
+
+
 def silent_nodes(trace: TraceFile, slot: int) -> list[str]:
-    """Return the names of the nodes that were sent a plan, but were down or lacked a message."""
+    """Return the names of the nodes that did not carry out all of a plan that was for them."""
     time = trace.scenario.time
     transmit_s = slot * time.slot_s + time.transmit_delay_s
     messages = list(delivery_messages(trace, slot))
-    planned = {message.destination for message in messages if message.kind == "plan"}
-    hindered = set(_elements_down(trace, transmit_s, transmit_s))
+    sent_a_plan = {message.destination for message in messages if message.kind == "plan"}
+    made_a_plan = {message.destination for message in messages if message.kind == "local_plan"}
+    # A node that has made its own plan ignores the central one.
+    hindered = set(_elements_down(trace, transmit_s, transmit_s)) | (sent_a_plan & made_a_plan)
     for message in messages:
         if message.in_time or message.kind == "report":
             continue
         node = message.source if message.kind == "stream_request" else message.destination
-        involves_neighbour = names.ORIGIN not in (message.source, message.destination)
+        ends = (message.source, message.destination)
+        involves_neighbour = message.kind != "plan" and names.ORIGIN not in ends
         # A node that gives up on a neighbour asks the origin, and then that exchange decides.
         if not (involves_neighbour and _asked_origin_after(messages, node, message.sent_s)):
             hindered.add(node)
-    return sorted(planned & hindered)
+    return sorted((sent_a_plan | made_a_plan) & hindered)
 
 
 def _asked_origin_after(messages: list[DeliveryMessage], node: str, time_s: float) -> bool:

@@ -48,6 +48,7 @@ class Explanation:
 
     - "policy": Within all limits, perhaps with one beam pointed at the user. This is also the
       cause if no station reaches the user, and the policy pointed no beam near it.
+    - "local": As for "policy", but some nodes planned for themselves in this slot.
     - "margin": Without `control.margin_db`.
     - "report": With the nodes whose reports were not in time.
     - "backhaul", "power", "backhaul or power", "backhaul and power": Without the limits on
@@ -257,8 +258,10 @@ def _unserved_table(trace: TraceFile, slot: int, row: Row, users: list[int]) -> 
 def _recorded_obstacle(trace: TraceFile, slot: int, outcome: Outcome) -> Obstacle:
     """Say what the trace itself tells about an outcome, without solving anything."""
     # Release 0.2.0 could record a silent node as `low_sinr`. With exact channel estimates, a silent
-    # node is the only possible cause of that outcome.
-    is_mislabelled = outcome == Outcome.LOW_SINR and trace.scenario.radio.is_exact()
+    # node is the only possible cause of that outcome, unless nodes plan for themselves.
+    scenario = trace.scenario
+    has_one_exact_plan = scenario.radio.is_exact() and not scenario.control.has_local()
+    is_mislabelled = outcome == Outcome.LOW_SINR and has_one_exact_plan
     if outcome == Outcome.LATE or is_mislabelled:
         silent = " and ".join(silent_nodes(trace, slot)) or "a node"
         words = (
@@ -268,6 +271,8 @@ def _recorded_obstacle(trace: TraceFile, slot: int, outcome: Outcome) -> Obstacl
         return Obstacle("late", words)
 
     name = outcome.name.lower()
+    if outcome == Outcome.LOW_SINR and scenario.radio.is_exact():
+        return Obstacle(name, "nodes that followed other plans interfered with its stream")
     if outcome == Outcome.NOT_PLANNED:
         return Obstacle(name, f"{REASONS[name]}. Run with trace.channels = true to learn why")
     return Obstacle(name, REASONS[name])

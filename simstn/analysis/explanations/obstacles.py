@@ -4,7 +4,8 @@
 true channels, for that user and the users whom the plan served. Then these steps are tried in
 order, and the first that serves them all gives the cause:
 
-1. Change nothing, or point one beam at the user. The cause is "policy".
+1. Change nothing, or point one beam at the user. The cause is "policy", or "local" if some nodes
+   planned for themselves.
 2. Drop the SINR margin: "margin".
 3. Also use the nodes whose reports were not in time: "report".
 4. Remove the backhaul limits, raise the power limits, or put all APs in sync: "backhaul", "power"
@@ -24,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstn.analysis.explanations.disruptions import delivery_messages
+from simstn.analysis.explanations.disruptions import delivery_messages, local_planners
 from simstn.analysis.traces.replay import slot_problem
 from simstn.analysis.traces.streams import StreamReader
 from simstn.optim.slot.solution import SlotSolution
@@ -72,6 +73,7 @@ class ObstacleFinder:
         delivery = trace.attributes["delivery"]
         self._access = delivery if delivery in _OTHER_ACCESSES else "multicast"
         self._reported = self._nodes_that_reported()
+        self._has_local_plans = bool(local_planners(trace, slot))
         self._channels = self._steerable_channels()
 
     def obstacle(self, user: int) -> Obstacle:
@@ -110,13 +112,17 @@ class ObstacleFinder:
             solution = self._serve_all(problem.updated(channel=channel))
             if solution is None:
                 continue
-            words = (
-                f"the policy missed a feasible plan: {steering}"
-                f"it can be served with the others at a cost of {solution.cost:.4g}"
+            cause = "policy"
+            words = "the policy missed a feasible plan"
+            if self._has_local_plans:
+                cause = "local"
+                words = "nodes planned for themselves, and one plan for all would do better"
+            words += (
+                f": {steering}it can be served with the others at a cost of {solution.cost:.4g}"
             )
             if not self._trace.scenario.radio.is_exact():
                 words += ", on the true channels, which the policy did not know"
-            return Obstacle("policy", words)
+            return Obstacle(cause, words)
         return None
 
     def _beam_choices(self, user: int) -> Iterator[tuple[str, Complexes]]:
@@ -191,11 +197,11 @@ class ObstacleFinder:
         return words.replace(" uses ", " would use ")
 
     def _nodes_that_reported(self) -> Bools:
-        """Return (nodes,) whether each node's report reached the controller by the deadline."""
+        """Return (nodes,) whether each node's report was in time, or it planned for itself."""
         senders = {
             message.source
             for message in delivery_messages(self._trace, self._slot)
-            if message.kind == "report" and message.in_time
+            if message.kind in ("report", "local_plan") and message.in_time
         }
         return np.array([name in senders for name in self._node_names])
 

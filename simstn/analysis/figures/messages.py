@@ -16,9 +16,14 @@ from simstn.world.names import is_satellite
 # The kinds of message, from the top of a node's row to its bottom.
 _KINDS = ["report", "plan", "stream_request", "stream", "placement", "fill_request", "fill"]
 # These rarer kinds are drawn as the kind that they resemble.
-_DRAWN_AS = {"handover_fill": "fill", "fill_order": "fill_request"}
+_DRAWN_AS = {
+    "handover_fill": "fill",
+    "fill_order": "fill_request",
+    "local_plan": "plan",
+    "history": "report",
+}
 # These are in the row of their sender. All others are in the row of their receiver.
-_SENT_BY_NODES = ("report", "stream_request", "fill_request")
+_SENT_BY_NODES = ("report", "stream_request", "fill_request", "history")
 _NOT_LOST = ("arrived", "in_flight", "cancelled")
 _MAX_NODES = 8
 # A row is divided into more parts than there are kinds, which leaves a gap between rows.

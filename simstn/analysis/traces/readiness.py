@@ -8,19 +8,18 @@ messages has both times, and `slot_totals.py` averages the result over the serve
 
 import numpy as np
 
+from simstn.analysis.traces.planners import followed_plans
 from simstn.analysis.traces.replay import NodeNumbers
 from simstn.analysis.traces.streams import OnAir
 from simstn.support.arrays import Bools, Floats, Ints
 from simstn.trace.reader import TEXT_BLOCK_ROWS, TraceFile, read_blocks
 from simstn.world import names
 
-_PLAN_CONTENT = -1  # The table of messages has this as the content of a plan.
-
 
 class Readiness:
     """The times at which plans and streams reached the nodes, measured from their slot's start.
 
-    A message is identified by its slot, its node, its content and whether a neighbour sent it.
+    A stream is identified by its slot, its node, its content and whether a neighbour sent it.
     These four are packed into one integer key. The keys are kept sorted, so that NumPy can look up
     a whole block of slots at once, which is far quicker than a dict of tuples.
     """
@@ -28,6 +27,7 @@ class Readiness:
     def __init__(self, trace: TraceFile) -> None:
         self._ap_node = trace.read("network/ap_node")
         self._content_count = trace.scenario.content.count()
+        self._plan_arrived_s = followed_plans(trace).arrived_s
         keys, arrivals_s = self._read_arrivals(trace)
         self._sorted_keys, key_index = np.unique(keys, return_inverse=True)
         # The extra entry is for a key above all others, which no message has. See `_arrival_s`.
@@ -47,9 +47,8 @@ class Readiness:
         slot = parts["slot"][part]
         node = self._ap_node[ap]
         is_cached = parts["cached"][part, node]
-        awaited_content = np.where(is_cached, _PLAN_CONTENT, parts["content"][part])
-        from_peer = parts["from_peer"][part, node] & ~is_cached
-        ap_ready_s = self._arrival_s(self._key(slot, node, awaited_content, from_peer))
+        key = self._key(slot, node, parts["content"][part], parts["from_peer"][part, node])
+        ap_ready_s = np.where(is_cached, self._plan_arrived_s[slot, node], self._arrival_s(key))
 
         stream_ready_s = np.zeros(len(on_air.streams["slot"]))
         np.maximum.at(stream_ready_s, on_air.part_stream[part], ap_ready_s)
@@ -59,7 +58,7 @@ class Readiness:
         return user_ready_s
 
     def _read_arrivals(self, trace: TraceFile) -> tuple[Ints, Floats]:
-        """Return the key and the time of each plan and stream that arrived before transmission."""
+        """Return the key and the time of each stream that arrived before transmission."""
         time = trace.scenario.time
         node_numbers = NodeNumbers(trace)
         keys = []
@@ -68,7 +67,7 @@ class Readiness:
         for block in read_blocks(trace, "messages", columns, TEXT_BLOCK_ROWS):
             slot_start_s = block["slot"] * time.slot_s
             in_time = block["arrived_s"] <= slot_start_s + time.transmit_delay_s
-            used = in_time & ((block["kind"] == b"plan") | (block["kind"] == b"stream"))
+            used = in_time & (block["kind"] == b"stream")
 
             slot = block["slot"][used]
             node = node_numbers.look_up(block["destination"][used], slot)
@@ -83,7 +82,7 @@ class Readiness:
     def _key(self, slot: Ints, node: Ints, content: Ints, from_peer: Bools) -> Ints:
         """Pack the four values into one integer, like the digits of a number."""
         node_key = slot * len(self._ap_node) + node  # There are at least as many APs as nodes.
-        content_key = node_key * (self._content_count + 1) + (content - _PLAN_CONTENT)
+        content_key = node_key * self._content_count + content
         # The last digit is 1 for a neighbour, and 0 for the origin.
         return np.asarray(content_key * 2 + from_peer, dtype=np.int64)
 

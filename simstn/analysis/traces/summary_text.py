@@ -56,6 +56,11 @@ def _setup_lines(trace: TraceFile, summary: Summary) -> Iterator[Line]:
     plug_ins = {kind: _short_name(trace.attributes.get(kind, "")) for kind in kinds}
     delivery = plug_ins.pop("delivery")
     cache = plug_ins.pop("cache")
+    local = plug_ins.pop("local")
+    if trace.scenario.control.location != "origin":
+        delivery += f" on {trace.scenario.control.location}"
+    if local:
+        delivery += f", local {local}"
     yield "Policies", f"delivery {delivery}, cache {cache}, solver {trace.attributes['solver']}"
 
     channel_file = trace.scenario.radio.terrestrial_file

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simstn.analysis.traces.planners import followed_plans
 from simstn.analysis.traces.slot_totals import (
     capacity_mbps,
     delivered_mbps,
@@ -129,6 +130,7 @@ def node_table(trace: TraceFile, usage: Columns) -> "pd.DataFrame":
         "warmup": slot < warmup_slots(trace),
         "tier": _decoded(trace.read("network/node_tier")),
         "consumed_w": usage["consumed_w"],
+        "planned_by": followed_plans(trace).planner,
     }
     return _flat_table(columns, slot.shape)
 

@@ -16,6 +16,7 @@ from simstn import CacheView, PastSlot, toolkit
 _MAX_RATE_WINDOW_SLOTS = 1000  # The rate of new requests is a mean over at most this many slots.
 # The search may choose among this many more contents than all caches together could hold.
 _SPARE_CANDIDATES = 4
+_PERIODS_OF_PASSES = 2  # how far `view.passes` looks ahead
 _ROUNDING_SLACK = 1 + 1e-9  # A content of exactly the cache's size fits, in spite of rounding.
 
 
@@ -42,6 +43,8 @@ class _Estimates:
         self.regional_popularity = toolkit.RegionalForecast(len(regions))
         self.cache_values = toolkit.CacheValues(user_region)
 
+        self._node_count = len(view.rooms)
+        self._past_handovers = np.zeros(self._node_count)  # up to the start of this period
         self._has_videos = bool(view.segment.any())
         self._first_unseen_slot = 0
         self._previous_requests = np.full(user_count, -1)  # each user's content in the last slot
@@ -54,6 +57,25 @@ class _Estimates:
             if past.slot >= self._first_unseen_slot:
                 self._learn_from(view, past)
         self._first_unseen_slot = view.history[-1].slot + 1
+
+    def handovers_per_slot(self, view: CacheView) -> toolkit.Floats:
+        """Return how often each node passes to another satellite, (nodes,). Call it in each period.
+
+        This is the mean from the start of the run to the end of `view.passes`, so a handover counts
+        before it happens. A satellite that only changes its node brings its cache along.
+        """
+        if "satellite" not in view.node_tier:
+            return np.zeros(self._node_count)
+        slot_s = view.size_mbit[0] / view.rate_mbps[0]
+        passes = view.passes.drop_duplicates("name")
+        nodes = passes["node"].to_numpy()
+        slots_ahead = (passes["start_s"].to_numpy() / slot_s).round() - view.slot
+        is_coming = slots_ahead > 0
+        in_this_period = is_coming & (slots_ahead <= view.period_slots)
+
+        handovers = self._past_handovers + np.bincount(nodes[is_coming], minlength=self._node_count)
+        self._past_handovers += np.bincount(nodes[in_this_period], minlength=self._node_count)
+        return handovers / (view.slot + _PERIODS_OF_PASSES * view.period_slots)
 
     def new_requests_per_slot(self, view: CacheView) -> float:
         """Return the mean number of new requests in a slot, from all users together."""
@@ -104,7 +126,7 @@ class PricedCache:
 
     It chooses a set of nodes for each content, within the caches' limits, so as to maximise::
 
-        sum over contents of (expected saving in a slot - cost of the fills / lifetime in slots)
+        sum over contents of (expected saving in a slot - mean cost of its fills in a slot)
 
     The saving is learnt from past slots. The prices (dual variables) of a solved slot tell what
     each content would have cost with other clusters, and so with any set of nodes holding it.
@@ -119,6 +141,10 @@ class PricedCache:
     content. Its lifetime is the number of slots that the forecast rests on, and at least one
     period. So a cache changes only when that pays, and readily after a jump in popularity.
 
+    A satellite's contents must be sent again to each satellite that takes over. So they also cost
+    one fill from the origin for each handover, at the rate that `view.passes` has shown so far. A
+    satellite's cache may therefore stay partly empty if passes are short.
+
     The policy is not told the true popularity. Until it has seen a request, it places nothing.
     """
 
@@ -129,13 +155,18 @@ class PricedCache:
         if view.slot == 0 or self._estimates is None:
             self._estimates = _Estimates(view)
         has_cache_space = any(room.limit > 0 for room in view.rooms)
-        if not has_cache_space or not view.history:
+        if not has_cache_space:
+            return {}
+        handovers_per_slot = self._estimates.handovers_per_slot(view)
+        if not view.history:
             return {}
         self._estimates.update(view)
-        return _best_placement(view, self._estimates)
+        return _best_placement(view, self._estimates, handovers_per_slot)
 
 
-def _best_placement(view: CacheView, estimates: _Estimates) -> dict[int, list[int]]:
+def _best_placement(
+    view: CacheView, estimates: _Estimates, handovers_per_slot: toolkit.Floats
+) -> dict[int, list[int]]:
     """Pose and solve the placement problem. Return `{}` while too little is known to pose it."""
     requests_per_slot = estimates.new_requests_per_slot(view)
     if requests_per_slot == 0:
@@ -163,7 +194,8 @@ def _best_placement(view: CacheView, estimates: _Estimates) -> dict[int, list[in
     # A placement is expected to last about as long as the popularity has been seen to last.
     lifetime_slots = max(remembered_requests / requests_per_slot, view.period_slots)
     stream_cost = estimates.cache_values.rho * rate_mbps
-    fill_cost = stream_cost * _relative_fill_cost(view, is_cached) / lifetime_slots
+    fills_per_slot = _relative_fill_cost(view, is_cached) / lifetime_slots + handovers_per_slot
+    fill_cost = stream_cost * fills_per_slot
 
     value = toolkit.PlacementValue(case_probability * rate_mbps, saving_per_mbps, fill_cost)
     space = np.array([room.takes[contents] for room in view.rooms]).T

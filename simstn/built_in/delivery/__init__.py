@@ -4,4 +4,5 @@
   and `fbd`.
 - `priced`: `priced`, which steers the beams along the gradient of the power.
 - `linear`: `mrt` and `zf`, which use linear precoding.
+- `none`: `none`, which leaves all plans to the nodes.
 """

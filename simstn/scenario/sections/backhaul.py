@@ -52,8 +52,9 @@ class BackhaulSection(Section):
     )
     control_relay: bool = key(
         False,
-        "Whether a satellite with no route to a gateway may exchange control messages through a "
-        "base station. It can then send only the contents that it has cached.",
+        "Whether stations and satellites have radio links to each other, for control messages. A "
+        "satellite with no route to a gateway can then still get plans, and send what it has "
+        "cached. Messages to and from a controller on a node use these links too.",
     )
     peer_price: FloatOrOff = key(
         None,

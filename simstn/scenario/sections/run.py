@@ -84,7 +84,8 @@ class ControlSection(Section):
     delivery: str | None = key(
         None,
         "The delivery policy, which points the beams and chooses the beamformers in each slot. "
-        "Give a name, `file.py:Class` or `module:Class`; by default the scheme chooses it.",
+        "Give a name, `file.py:Class` or `module:Class`; by default the scheme chooses it. "
+        'With "none" there are no central plans, and `local` plans every slot.',
         example="paper",
     )
     cache: str | None = key(
@@ -119,7 +120,7 @@ class ControlSection(Section):
     )
     planning_s: float = key(
         0.0,
-        "The simulated time that the controller needs to plan a slot, which delays its plans. The "
+        "The simulated time that a controller needs to plan a slot, which delays its plans. The "
         "real time that a policy takes has no effect on the simulation.",
         limits=(0, 3600),
     )
@@ -148,6 +149,28 @@ class ControlSection(Section):
     selection_options: dict[str, Any] = key(
         {}, "The keyword arguments for the class of the selection policy."
     )
+    location: str = key(
+        "origin",
+        'Where the delivery controller runs: at the "origin", on a serving satellite such as '
+        '"serving_0", or at a station such as "base_station_0".',
+    )
+    local: str | None = key(
+        None,
+        "A delivery policy that each node runs on its own measurements, if no plan has reached it "
+        'when it must act. By default, or with "none", such a node is silent.',
+        example="zf",
+    )
+    local_options: dict[str, Any] = key(
+        {}, "The keyword arguments for the class of the local policy."
+    )
+
+    def has_local(self) -> bool:
+        """Return whether the nodes have a local policy."""
+        return self.local not in (None, "none")
+
+    def is_all_at_origin(self) -> bool:
+        """Return whether every plan is made at the origin, as it is by default."""
+        return self.location == "origin" and not self.has_local()
 
 
 class TraceSection(Section):

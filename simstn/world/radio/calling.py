@@ -63,11 +63,14 @@ class DrawnLinks(NamedTuple):
         at_transmission: the same at the start of transmission. They differ with ageing, and
             where `model.py` adds a phase error.
         mean_gain: (users, nodes) the power gain of one antenna, without the fast fading.
+        moved_wavelengths: how far the ends of each link move in between, if channels age. It
+            broadcasts to (users, nodes).
     """
 
     measured: Complexes
     at_transmission: Complexes
     mean_gain: Floats
+    moved_wavelengths: Floats | float = 0.0
 
 
 def mean_power(amplitudes: Complexes) -> Floats:
@@ -224,7 +227,7 @@ class ChannelCaller:
             at_transmission = self._aged_like_rayleigh(measured, mean_gain, moved_wavelengths)
         else:
             at_transmission = measured
-        return DrawnLinks(measured, at_transmission, mean_gain)
+        return DrawnLinks(measured, at_transmission, mean_gain, moved_wavelengths)
 
     def _moved_wavelengths(self, from_s: float, until_s: float) -> Floats:
         """Return how far the ends of each link move, in a form that broadcasts to (users, nodes).

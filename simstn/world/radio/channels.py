@@ -83,7 +83,7 @@ class Channels:
         of beam 0, and less from beam 1:
 
         >>> centres_deg = view.user_positions_deg[[-1, 0]]
-        >>> pattern = abs(view.channels.beams(centres_deg) / view.channels.beam_on_axis)
+        >>> pattern = abs(view.channels.pattern(centres_deg))
         >>> round(float(pattern[-1, 0]), 6), bool(pattern[-1, 1] < 1)
         (1.0, True)
     """
@@ -132,9 +132,20 @@ class Channels:
         Returns:
             Complex (..., users, beams), the channel from a feed in the middle of each beam's array.
         """
+        return self.beam_on_axis * self.pattern(beam_centers_deg)
+
+    def pattern(self, beam_centers_deg: ArrayLike) -> Floats:
+        """Return the amplitude of each beam towards each user, relative to that on its axis.
+
+        Args:
+            beam_centers_deg: (..., beams, 2) the latitude and longitude of each beam's centre.
+
+        Returns:
+            (..., users, beams) the amplitudes, which do not depend on what was reported.
+        """
         centres_deg = np.asarray(beam_centers_deg, dtype=float)
         off_axis_deg = _off_axis_deg(centres_deg, self.beam_origins_m, self.user_ecef_m)
-        return self.beam_on_axis * self.layout.pattern.amplitude(off_axis_deg, self.slot)
+        return self.layout.pattern.amplitude(off_axis_deg, self.slot)
 
     def of_satellites(self) -> Complexes:
         """Return the coefficients that the satellites put into their reports.

@@ -29,6 +29,7 @@ from simstn.world.places.motion import Motion
 from simstn.world.radio.calling import ChannelCaller, DrawnLinks, pattern_of
 from simstn.world.radio.channels import BeamLayout, Channels
 from simstn.world.radio.dish import Dish
+from simstn.world.radio.errors import error_variance
 from simstn.world.radio.fading import gaussian
 from simstn.world.radio.links import Links
 from simstn.world.radio.stations import StationChannels
@@ -51,11 +52,15 @@ class ChannelDraw:
         estimated: the channels as the nodes measured them at the slot's start.
         mean_gain: (users, nodes) the power gain without the fast fading. It is summed over the
             antennas of a station, or over the feeds of one beam that points at the user.
+        error_variance: (users, nodes) the variance of the estimate less the truth, for one antenna
+            of a station, or one feed of a beam that points at the user. It is None if the scenario
+            has no errors.
     """
 
     true: Channels
     estimated: Channels
     mean_gain: Floats
+    error_variance: Floats | None = None
 
 
 class ChannelModel:
@@ -131,7 +136,8 @@ class ChannelModel:
             no_links = np.zeros((len(user_ecef_m), 0, 1), dtype=complex)
             true = as_channels(from_stations.true, no_links)
             estimated = as_channels(from_stations.estimated, no_links)
-            return ChannelDraw(true, estimated, from_stations.mean_gain)
+            variance = None if self._radio.is_exact() else from_stations.error_variance
+            return ChannelDraw(true, estimated, from_stations.mean_gain, variance)
 
         links = self._satellite_links(slot, user_ecef_m, satellite_ecef_m, satellite_ids)
         from_satellites = self._draw_from_satellites(links, working)
@@ -143,7 +149,20 @@ class ChannelModel:
 
         beam_gain = from_satellites.mean_gain * self.beam_layout.feeds
         mean_gain = np.concatenate([beam_gain, from_stations.mean_gain], axis=1)
-        return ChannelDraw(true, estimated, mean_gain)
+        if self._radio.is_exact():
+            return ChannelDraw(true, estimated, mean_gain)
+        of_satellites = self._error_variance(from_satellites, links)
+        variance = np.concatenate([of_satellites, from_stations.error_variance], axis=1)
+        return ChannelDraw(true, estimated, mean_gain, variance)
+
+    def _error_variance(self, drawn: DrawnLinks, links: Links) -> Floats:
+        """Return the variance of the error in each link from a satellite, (users, satellites)."""
+        # Users move horizontally, so only this part of their way changes the length of the path.
+        along_path = drawn.moved_wavelengths * np.cos(np.radians(links.elevation_deg))
+        radio = self._radio
+        return error_variance(
+            drawn.mean_gain, radio.estimate_error_db, along_path, radio.phase_error_deg
+        )
 
     def _satellite_links(
         self, slot: int, user_ecef_m: Floats, satellite_ecef_m: Floats, satellite_ids: Ints
@@ -175,8 +194,9 @@ class ChannelModel:
             at_transmission *= np.exp(
                 1j * self._phase_error_rng.normal(0, deviation, at_transmission.shape)
             )
+        mean_gain = drawn.mean_gain * gain * dish_amplitude**2
         return DrawnLinks(
-            drawn.measured * scale, at_transmission, drawn.mean_gain * gain * dish_amplitude**2
+            drawn.measured * scale, at_transmission, mean_gain, drawn.moved_wavelengths
         )
 
     def _draw_rain_amplitude(self, user_count: int) -> Floats:

@@ -23,6 +23,7 @@ from simstn.support.arrays import Complexes, Floats, frozen
 from simstn.world.decibels import from_db
 from simstn.world.places.motion import Motion
 from simstn.world.radio.calling import ChannelCaller, DrawnLinks, stream_of_tier
+from simstn.world.radio.errors import error_variance
 from simstn.world.radio.fading import gaussian
 
 # A source is given the number of a slot, and returns the tier's links with their antenna gains.
@@ -37,11 +38,13 @@ class StationDraw(NamedTuple):
         estimated: (users, antennas) the channels as the stations measured them at the slot's start.
         mean_gain: (users, stations) the power gain without the fast fading, summed over a station's
             antennas.
+        error_variance: (users, stations) the variance of `estimated` less `true`, for one antenna.
     """
 
     true: Complexes
     estimated: Complexes
     mean_gain: Floats
+    error_variance: Floats
 
 
 def channel_kind_of(tier: Tier) -> str:
@@ -94,7 +97,7 @@ class StationChannels:
         """Return the channels of all stations in the next slot."""
         if not self._tiers:
             no_antennas = np.zeros((self._user_count, 0), dtype=complex)
-            return StationDraw(no_antennas, no_antennas, no_antennas.real)
+            return StationDraw(no_antennas, no_antennas, no_antennas.real, no_antennas.real)
         draws = [tier.draw(slot) for tier in self._tiers]
         return StationDraw(*(np.concatenate(parts, axis=1) for parts in zip(*draws, strict=True)))
 
@@ -121,7 +124,8 @@ class _TierChannels:
             deviation = error * np.sqrt(drawn.mean_gain).repeat(self._antenna_counts, axis=1)
             estimated += deviation * gaussian(self._estimate_rng, deviation.shape)
         true = drawn.at_transmission[:, self._has_antenna]
-        return StationDraw(true, estimated, drawn.mean_gain * self._antenna_counts)
+        variance = error_variance(drawn.mean_gain, self._estimate_error_db, drawn.moved_wavelengths)
+        return StationDraw(true, estimated, drawn.mean_gain * self._antenna_counts, variance)
 
 
 class _ModelSource:
@@ -148,6 +152,7 @@ class _ModelSource:
             drawn.measured * self._amplitude_gain,
             drawn.at_transmission * self._amplitude_gain,
             drawn.mean_gain * self._gain,
+            drawn.moved_wavelengths,
         )
 
 
