@@ -9,6 +9,7 @@ import pytest
 import simstn
 from simstn.actors.controllers.selection import SelectionController
 from simstn.actors.timeline import Timeline
+from simstn.plugins.built_in_names import BUILT_IN
 from simstn.plugins.loader import load
 from simstn.policies.logged_metrics import LoggedMetrics
 from simstn.world.world import build_world
@@ -18,6 +19,7 @@ SLOTS = ROOT / "benchmarks" / "slots"
 SAMPLES = ROOT / "tests" / "samples"
 QUICK = {"control.effort": 0.1, "control.delivery": "zf", "control.cache": "pac"}
 """Cheap policies, for tests of the machinery around them."""
+PLANNING_POLICIES = [name for name in BUILT_IN["delivery"] if name != "none"]
 rough = pytest.mark.filterwarnings(
     "ignore:Caches are still filling", "ignore:.*keep arriving after", "ignore:.*stand lower"
 )

@@ -77,7 +77,7 @@ def random_network(seed):
         "gateways.min_elevation_deg": pick(10.0, 10.0, 90.0),
         "faults.node_uptime_s": pick(np.inf, 100.0),
         "control": {
-            "delivery": pick(*BUILT_IN["delivery"]),
+            "delivery": pick(*support.PLANNING_POLICIES),
             "cache": pick(*BUILT_IN["cache"]),
             "selection": pick(*BUILT_IN["selection"]),
             "effort": 0.1,

@@ -14,7 +14,7 @@ from simstn.support.errors import InputError, suggest
 from simstn.support.outputs import check_output, explaining_write_errors, write_text
 
 _FOLDERS = ("models", "controllers", "runs")  # setup.py copies the same ones into the wheel.
-_SUFFIXES = (".toml", ".py", ".ipynb")
+_SUFFIXES = (".toml", ".py", ".ipynb", ".csv")
 _PACKAGE = Path(__file__).parent.parent
 _MAX_SUMMARY_WIDTH = 70
 

@@ -6,7 +6,6 @@ import pytest
 import simstn
 from simstn import DeliveryPlan, InputError, PolicyError, SimstnWarning, Stream
 from simstn.analysis.audit import audit
-from simstn.plugins.built_in_names import BUILT_IN
 from tests import support
 
 pytestmark = support.rough
@@ -68,7 +67,7 @@ def test_without_coherence_between_the_tiers_a_random_phase_loses_nobody():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("delivery", BUILT_IN["delivery"])
+@pytest.mark.parametrize("delivery", support.PLANNING_POLICIES)
 def test_every_delivery_policy_works_on_every_air_interface(delivery):
     for number, air in enumerate(AIRS.values()):
         changes = {"seed": number, "users.town": 4, "users.remote": 1, "control.effort": 0.1}

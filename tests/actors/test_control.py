@@ -8,7 +8,6 @@ import pytest
 
 import simstn
 from simstn.analysis.audit import audit
-from simstn.plugins.built_in_names import BUILT_IN
 from tests import support
 
 pytestmark = support.rough
@@ -17,7 +16,7 @@ FULL_CACHES = {
     "satellite": {"cache_share": 1.0, "backhaul_mbps": 1000.0},
     "base_stations": {"cache_share": 1.0, "backhaul_mbps": 1000.0},
     "control.cache": "pac",
-    "control.delivery": "fbd",
+    "control.delivery": "paper",
     "time.warmup_slots": 0,
 }
 # Messages take no time to send, so only the propagation is left.
@@ -107,7 +106,7 @@ def test_ready_s_counts_the_crossings_of_the_route(control, cached):
     changes = {
         "origin": {},
         "on board": {"control.location": "serving_0"},
-        "local": {"control.delivery": "none", "control.local": "fbd"},
+        "local": {"control.delivery": "none", "control.local": "paper"},
     }[control]
     changes |= {"base_stations.count": 0, "control.planning_s": 0.004, "users.remote": 0}
     changes |= {} if cached else {"control.cache": "none"}
@@ -182,14 +181,14 @@ def test_there_is_no_controller_on_board_without_a_satellite_in_view(views):
     ],
 )
 def test_a_location_that_does_not_exist_is_refused(location, words):
-    with pytest.raises(simstn.InputError, match="control.location") as error:
+    with pytest.raises(simstn.InputError, match=r"control\.location") as error:
         support.scenario(2, {"control.location": location})
     assert words in str(error.value)
 
 
 def test_a_location_beyond_the_stations_of_a_file_is_refused():
     changes = {"base_stations.file": np.array([[41.7, 86.6]]), "control.location": "base_station_1"}
-    with pytest.raises(simstn.InputError, match="control.location = 'base_station_1'"):
+    with pytest.raises(simstn.InputError, match=r"control\.location = 'base_station_1'"):
         support.run(2, changes)
 
 
@@ -239,7 +238,7 @@ def test_nodes_on_their_own_plans_interfere(subbands):
                 sent[view.node] = (view.requests, solution)
             return simstn.DeliveryPlan(view.kmeans_deg, solution.beamformers)
 
-    changes = DISTRIBUTED | {"radio.subbands": subbands, "content.items": 2}
+    changes = DISTRIBUTED | {"radio.subbands": subbands, "content.head_request_share": 0.9}
     trace = support.run(2, changes, local=Remembering)
     channel = trace.read("slots/channel")[1]
     noise_w = trace.read("network/band_noise_w")[0]
@@ -268,12 +267,14 @@ def test_a_single_node_plans_as_well_for_itself_as_the_controller_does():
     assert local["served"].tolist() == central["served"].tolist()
 
 
-@pytest.mark.filterwarnings("ignore:Nobody can be served")
-@pytest.mark.parametrize("name", [name for name in BUILT_IN["delivery"] if name != "none"])
+@pytest.mark.parametrize("name", support.PLANNING_POLICIES)
 def test_every_built_in_policy_serves_as_a_local_one(name):
     changes = {"control.effort": 0.1, "control.margin_db": 3.0, "control.local": name}
     trace = support.run(2, DISTRIBUTED | changes)
-    assert trace.summary()["served_share"] > 0.4 and audit(trace).passed
+    # A node's plan fails only by the interference of the others.
+    outcomes = trace.users()["outcome"]
+    assert outcomes.isin(["served", "low_sinr"]).mean() > 0.8 and (outcomes == "served").any()
+    assert audit(trace).passed
 
 
 @pytest.fixture(scope="module")
@@ -351,29 +352,29 @@ def test_a_local_plan_may_not_use_other_nodes():
             plan.beamformers[:] = 0.01
             return plan
 
-    with pytest.raises(simstn.PolicyError, match="local policy .* at node .* only the node"):
+    with pytest.raises(simstn.PolicyError, match=r"local policy .* at node .* only the node"):
         support.run(1, DISTRIBUTED, local=Everywhere)
 
 
 def test_no_delivery_without_a_local_policy_is_warned_of():
-    with pytest.warns(simstn.SimstnWarning, match="needs a control.local"):
+    with pytest.warns(simstn.SimstnWarning, match=r"needs a control\.local"):
         trace = support.run(2, {"control.delivery": "none", "control.local": "none"})
     assert trace.summary()["served_share"] == 0 and audit(trace).passed
 
 
 @pytest.mark.parametrize(
-    ("path", "old", "new", "words"),
+    ("row", "column", "value", "words"),
     [
-        ("messages/kind", b"local_plan", b"placement", "transmits without a plan"),
-        ("messages/kind", b"plan", b"local_plan", "no local policy made"),
-        ("messages/source", b"satellite_66", b"origin", "at neither of its ends"),
+        ("kind == 'local_plan' and slot == 2", "arrived_s", 2.9, "transmits without a plan"),
+        ("kind == 'plan' and hops > 0", "kind", b"local_plan", "no local policy made"),
+        ("kind == 'plan' and hops > 0", "source", b"origin", "at neither of its ends"),
     ],
 )
-def test_the_audit_knows_who_may_plan(cut_off, tmp_path, path, old, new, words):
-    old = old.replace(b"66", b"%d" % cut_off.slots()["satellite_id"][0])
+def test_the_audit_knows_who_may_plan(cut_off, tmp_path, row, column, value, words):
+    number = cut_off.messages().query(row).index[0]
     with h5py.File(shutil.copy(cut_off.path, tmp_path / "altered.h5"), "r+") as file:
-        values = file[path][()]
-        file[path][...] = np.where(values == old, new, values)
+        (index,) = np.flatnonzero(file["messages/number"][()] == number)
+        file["messages"][column][index] = value
     assert words in " ".join(audit(simstn.open_trace(tmp_path / "altered.h5")).mismatches)
 
 

@@ -13,6 +13,8 @@ from tests.support import Idle, Script
 
 pytestmark = support.rough
 NEIGHBOURS = {"backhaul.peer_price": 0.2, "control.cache": "pac"}
+ONE_CONTENT = {"backhaul.peer_price": 0.2, "content.items": 1, "satellite.cache_share": 0.0}
+ONE_CONTENT |= {"base_stations.cache_share": 1.0}
 BETWEEN_STATIONS = {"link": ["base_station_0", "base_station_1"]}
 
 
@@ -99,8 +101,9 @@ def test_a_node_turns_to_the_origin_until_the_controller_hears_of_a_broken_link(
             plan.beamformers[:, view.problem().antenna_ap == 2] = 0.1
             return plan
 
-    changes = {"backhaul.peer_price": 0.2, "content.items": 1, "base_stations.cache_share": 1.0}
-    changes |= {"faults.outages": [BETWEEN_STATIONS | {"start_s": 2.005, "duration_s": 1.5}]}
+    changes = ONE_CONTENT | {
+        "faults.outages": [BETWEEN_STATIONS | {"start_s": 2.005, "duration_s": 1.5}]
+    }
     trace = support.run(5, changes, delivery=FromStationZero(), cache=Script({2: [0]}))
     asked = trace.messages().query("kind == 'stream_request'").groupby("slot")["destination"]
     lender = "base_station_1"
@@ -109,13 +112,15 @@ def test_a_node_turns_to_the_origin_until_the_controller_hears_of_a_broken_link(
 
 
 def test_the_origin_replaces_a_failed_fill_only_when_it_could_have_heard():
-    changes = {"backhaul.peer_price": 0.2, "content.items": 1, "base_stations.cache_share": 1.0}
-    changes |= {"faults.outages": [BETWEEN_STATIONS | {"start_s": 2.025, "duration_s": 9}]}
+    changes = ONE_CONTENT | {
+        "faults.outages": [BETWEEN_STATIONS | {"start_s": 2.025, "duration_s": 9}]
+    }
     changes |= {"time.cache_period_slots": 2}
     trace = support.run(3, changes, delivery=Idle(), cache=Script({2: [0]}, {1: [0]}))
     failed, replacement = trace.messages().query("kind == 'fill' and slot == 2").itertuples()
-    assert (failed.outcome, replacement.source) == ("no_route", "origin")
-    assert replacement.sent_s - failed.sent_s == pytest.approx(0.01)
+    assert (failed.outcome, replacement.source) == ("outage", "origin")
+    # The fill of 4 Mbit passes the link of 20 Mbit/s, and word of its failure takes 10 ms.
+    assert replacement.sent_s - failed.sent_s == pytest.approx(4 / 20 + 0.01)
 
 
 @pytest.mark.parametrize("location", ["origin", "serving_0"])

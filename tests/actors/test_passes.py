@@ -63,7 +63,7 @@ def test_the_passes_are_what_then_happens(changes):
 
 def test_a_name_keeps_its_placement_and_comes_before_the_number(serving):
     _, (second, _), (third, _), (fourth, _) = serving
-    script = Script({0: [0], second: [1, 2], fourth: []}, {0: [3]}, {0: [3], third: [4]})
+    script = Script({0: [0], second: [1, 2], third: [5], fourth: []}, {0: [3], third: [4]})
     trace = support.run(20, SHORT_PASSES, delivery=Idle(), cache=script)
     last_held = dict(held(trace))
     assert [last_held[name] for name in (second, third, fourth)] == [{1, 2}, {4}, set()]

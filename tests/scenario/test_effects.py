@@ -59,6 +59,10 @@ FILES = {
     "class Asking:\n"
     "  def __init__(self, item=0): self.item = item\n"
     "  def requests(self, view): return [(0, self.item)]\n"
+    "from simstn.built_in.delivery.linear import MaximumRatioDelivery\n"
+    "class Logging(MaximumRatioDelivery):\n"
+    "  def __init__(self, count=1): self.count = count\n"
+    "  def plan(self, view): view.log(count=self.count); return super().plan(view)\n"
     "class Taking:\n"
     "  def __init__(self, count=1): self.count = count\n"
     "  def select(self, view): return view.candidates[: self.count]\n",
@@ -531,6 +535,18 @@ CASES = {
     ),
     "control.history_slots": Case(
         3, lambda s: [p.slot for p in s.views.periods[-1].history], [7, 8, 9], {"time.slots": 11}
+    ),
+    "control.location": Case(
+        "base_station_1", lambda s: (s.messages("plan")["source"] == "base_station_1").mean(), 1
+    ),
+    "control.local": Case(
+        "mrt", lambda s: len(s.messages("local_plan")), 10, {"backhaul.loss_probability": 1.0}
+    ),
+    "control.local_options": Case(
+        {"count": 7},
+        lambda s: s.trace.logs()["value"].mean(),
+        7,
+        {"control.delivery": "none", "control.local": "models.py:Logging"},
     ),
     "control.delivery_options": Case(
         {"rounds": 7},

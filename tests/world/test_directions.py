@@ -119,7 +119,7 @@ def test_each_spaced_feed_has_an_error_of_its_own():
     along = abs((errors * (true / abs(true)).conj()).mean(axis=1)) ** 2
     assert along.mean() < 5 * 0.01 / 512
     (report,) = trace.messages().query("kind == 'report'")["size_bytes"]
-    assert report == 32 + 12 * (8 * 512 + 8)
+    assert report == 32 + 12 * (8 * 512 + 8 + 4)  # the coefficients, a request and a variance
 
 
 def test_errors_spoil_an_arrays_nulls():

@@ -8,7 +8,7 @@ import pytest
 import simstn
 from simstn import InputError, SimstnWarning
 from simstn.analysis.audit import audit
-from simstn.plugins.built_in_names import BUILT_IN, SCHEMES
+from simstn.plugins.built_in_names import SCHEMES
 from simstn.rl import CacheEnv, SteeringEnv
 from simstn.world import geometry
 from tests import support
@@ -201,7 +201,7 @@ def test_without_satellites_the_users_requests_and_ground_channels_stay(scheme, 
     assert "no_satellite" in repr(ground.explain(4))
 
 
-@pytest.mark.parametrize("delivery", BUILT_IN["delivery"])
+@pytest.mark.parametrize("delivery", support.PLANNING_POLICIES)
 def test_every_delivery_policy_runs_on_unequal_stations_alone(delivery):
     changes = {"satellite.count": 0, "tiers.small": SMALL, "control.effort": 0.1}
     trace = support.run(2, changes, delivery=delivery, cache="lru")

@@ -113,6 +113,9 @@ class Backhaul:
             return NodeState.NONE_IN_VIEW
         if self._faults.is_down(node, now_s):
             return NodeState.DOWN
+        # Asking for a node's routes also fixes them for the rest of the slot.
+        if self._settings.peer_price is not None:
+            self._routes.from_neighbours(node, now_s)
         to_origin = self._routes.from_origin(node, now_s)
         to_controller = self._routes.from_controller(host, node, now_s)
         if to_controller is None and not self._scenario.control.has_local():

@@ -7,7 +7,7 @@ exact for a small network. This file feeds the history to the first three, and p
 the last.
 """
 
-from collections import deque
+from collections import Counter, deque
 
 import numpy as np
 
@@ -20,6 +20,47 @@ _PERIODS_OF_PASSES = 2  # how far `view.passes` looks ahead
 _ROUNDING_SLACK = 1 + 1e-9  # A content of exactly the cache's size fits, in spite of rounding.
 
 
+class _Handovers:
+    """Estimates how often a content at a serving node must be sent to another satellite.
+
+    That is how often a satellite takes over without it. A satellite that has served before still
+    holds what it held then, and any other holds nothing. The mean is from the start of the run to
+    the end of `view.passes`, so a handover counts before it happens.
+    """
+
+    def __init__(self, node_count: int) -> None:
+        self._carried: dict[str, frozenset[int]] = {}  # by the satellite's name
+        # For each node: the handovers that have been counted, and how many brought each content.
+        self._handover_counts = np.zeros(node_count)
+        self._brought_counts: list[Counter[int]] = [Counter() for _ in range(node_count)]
+        self._last_counted_slot = 0
+
+    def update(self, view: CacheView) -> None:
+        """Note what the serving satellites hold, and count the handovers that have come in sight."""
+        if "satellite" not in view.node_tier:
+            return
+        slot_s = view.size_mbit[0] / view.rate_mbps[0]
+        passes = view.passes
+        for name, node, start_s in zip(
+            passes["name"], passes["node"], passes["start_s"], strict=True
+        ):
+            first_slot = round(start_s / slot_s)
+            if first_slot == view.slot:
+                self._carried[name] = view.placement[node]
+            elif first_slot > self._last_counted_slot:
+                self._handover_counts[node] += 1
+                self._brought_counts[node].update(self._carried.get(name, ()))
+        self._last_counted_slot = view.slot + _PERIODS_OF_PASSES * view.period_slots - 1
+
+    def refills_per_slot(self, contents: toolkit.Ints) -> toolkit.Floats:
+        """Return the rate of the fills that handovers repeat, (contents, nodes)."""
+        brought = np.zeros((len(contents), len(self._handover_counts)))
+        for node, counts in enumerate(self._brought_counts):
+            if counts:
+                brought[:, node] = [counts[content] for content in contents.tolist()]
+        return (self._handover_counts - brought) / (self._last_counted_slot + 1)
+
+
 class _Estimates:
     """What the policy has learnt from the slots of one run.
 
@@ -30,6 +71,7 @@ class _Estimates:
         popularity: The forecast of each item's share of the new requests.
         regional_popularity: The forecast of how the regions differ from that.
         cache_values: What it saves to hold a content at a set of nodes.
+        handovers: How often the satellites' contents must be sent again.
     """
 
     def __init__(self, view: CacheView) -> None:
@@ -42,9 +84,8 @@ class _Estimates:
         self.popularity = toolkit.PopularityForecast(item_count)
         self.regional_popularity = toolkit.RegionalForecast(len(regions))
         self.cache_values = toolkit.CacheValues(user_region)
+        self.handovers = _Handovers(len(view.rooms))
 
-        self._node_count = len(view.rooms)
-        self._past_handovers = np.zeros(self._node_count)  # up to the start of this period
         self._has_videos = bool(view.segment.any())
         self._first_unseen_slot = 0
         self._previous_requests = np.full(user_count, -1)  # each user's content in the last slot
@@ -57,25 +98,6 @@ class _Estimates:
             if past.slot >= self._first_unseen_slot:
                 self._learn_from(view, past)
         self._first_unseen_slot = view.history[-1].slot + 1
-
-    def handovers_per_slot(self, view: CacheView) -> toolkit.Floats:
-        """Return how often each node passes to another satellite, (nodes,). Call it in each period.
-
-        This is the mean from the start of the run to the end of `view.passes`, so a handover counts
-        before it happens. A satellite that only changes its node brings its cache along.
-        """
-        if "satellite" not in view.node_tier:
-            return np.zeros(self._node_count)
-        slot_s = view.size_mbit[0] / view.rate_mbps[0]
-        passes = view.passes.drop_duplicates("name")
-        nodes = passes["node"].to_numpy()
-        slots_ahead = (passes["start_s"].to_numpy() / slot_s).round() - view.slot
-        is_coming = slots_ahead > 0
-        in_this_period = is_coming & (slots_ahead <= view.period_slots)
-
-        handovers = self._past_handovers + np.bincount(nodes[is_coming], minlength=self._node_count)
-        self._past_handovers += np.bincount(nodes[in_this_period], minlength=self._node_count)
-        return handovers / (view.slot + _PERIODS_OF_PASSES * view.period_slots)
 
     def new_requests_per_slot(self, view: CacheView) -> float:
         """Return the mean number of new requests in a slot, from all users together."""
@@ -141,8 +163,8 @@ class PricedCache:
     content. Its lifetime is the number of slots that the forecast rests on, and at least one
     period. So a cache changes only when that pays, and readily after a jump in popularity.
 
-    A satellite's contents must be sent again to each satellite that takes over. So they also cost
-    one fill from the origin for each handover, at the rate that `view.passes` has shown so far. A
+    A satellite's contents must be sent again to a satellite that takes over without them. So they
+    also cost a fill from the origin at the rate of such handovers, which `view.passes` shows. A
     satellite's cache may therefore stay partly empty if passes are short.
 
     The policy is not told the true popularity. Until it has seen a request, it places nothing.
@@ -157,16 +179,14 @@ class PricedCache:
         has_cache_space = any(room.limit > 0 for room in view.rooms)
         if not has_cache_space:
             return {}
-        handovers_per_slot = self._estimates.handovers_per_slot(view)
+        self._estimates.handovers.update(view)
         if not view.history:
             return {}
         self._estimates.update(view)
-        return _best_placement(view, self._estimates, handovers_per_slot)
+        return _best_placement(view, self._estimates)
 
 
-def _best_placement(
-    view: CacheView, estimates: _Estimates, handovers_per_slot: toolkit.Floats
-) -> dict[int, list[int]]:
+def _best_placement(view: CacheView, estimates: _Estimates) -> dict[int, list[int]]:
     """Pose and solve the placement problem. Return `{}` while too little is known to pose it."""
     requests_per_slot = estimates.new_requests_per_slot(view)
     if requests_per_slot == 0:
@@ -194,7 +214,8 @@ def _best_placement(
     # A placement is expected to last about as long as the popularity has been seen to last.
     lifetime_slots = max(remembered_requests / requests_per_slot, view.period_slots)
     stream_cost = estimates.cache_values.rho * rate_mbps
-    fills_per_slot = _relative_fill_cost(view, is_cached) / lifetime_slots + handovers_per_slot
+    fills_per_slot = _relative_fill_cost(view, is_cached) / lifetime_slots
+    fills_per_slot += estimates.handovers.refills_per_slot(contents)
     fill_cost = stream_cost * fills_per_slot
 
     value = toolkit.PlacementValue(case_probability * rate_mbps, saving_per_mbps, fill_cost)
