@@ -3,7 +3,7 @@
 A placement by a node's number replaces what a satellite carries whenever it comes to another city.
 This policy places by the satellites' names instead. It shows how to use `view.passes`.
 
-It is meant for satellites that serve the same regions in turn. It leaves the stations' caches empty.
+It is meant for satellites that serve the same regions in turn. It places nothing at stations.
 """
 
 import numpy as np

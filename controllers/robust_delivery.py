@@ -55,7 +55,7 @@ class RobustDelivery:
 
         noise_factor = np.ones(len(view.requests))
         for _ in range(self.rounds if error_variance.any() else 0):
-            for user in np.flatnonzero(solution.served):
+            for user in np.flatnonzero(solution.served).tolist():
                 spread_w = _spread_w(view, problem, error_variance[user], solution, user)
                 noise_factor[user] = self._noise_factor(problem, solution, spread_w, user)
             noisier = problem.updated(channel=problem.channel / np.sqrt(noise_factor)[:, None])
@@ -69,7 +69,7 @@ class RobustDelivery:
         spread_w: np.ndarray,
         user: int,
     ) -> float:
-        """Return by how much a user's noise must be raised, given the variances V of its streams."""
+        """Return the factor on a user's noise, given the variance V of each stream at that user."""
         streams = solution.streams
         (own,) = solution.decodes[user]
         band = streams[own].band

@@ -42,6 +42,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     def run_command(arguments):
         done = cli(*arguments, cwd=tmp_path)
         assert done.returncode == 0, done.stderr
+        for study in tmp_path.glob("runs/*.toml"):  # `simstn init --example` may have written one.
+            study.write_text(shortened(read(study)), encoding="utf-8")
         return done.stdout
 
     monkeypatch.chdir(tmp_path)

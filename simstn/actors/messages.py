@@ -233,12 +233,12 @@ class WantedContents:
     contents: frozenset[int]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class ReportedCaches:
     """Says what the caches hold, so that the origin server can have neighbours send fills.
 
-    The cache controller makes it from each `History`. It sends it to the selection controller and,
-    if nodes may fetch from their neighbours, to the origin server.
+    The cache controller makes it from each `History` that has news. It sends it to the selection
+    controller and, if nodes may fetch from their neighbours, to the origin server.
 
     Attributes:
         by_node: the contents that each node last reported, by its name. A node that should have

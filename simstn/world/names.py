@@ -4,6 +4,8 @@ The same names stand in a scenario's outages, in the addresses of messages and i
 therefore a part of the file formats, and must not change.
 """
 
+import functools
+
 from simstn.scenario.tiers import BASE_STATION_TIER, SATELLITE_TIER
 
 ORIGIN = "origin"
@@ -41,6 +43,7 @@ def tier_in_words(tier: str) -> str:
     return nouns.get(tier, f"station of the tier {tier}")
 
 
+@functools.cache  # This is asked of both ends of every packet.
 def is_satellite(name: str) -> bool:
     """Say whether the name was made by `satellite`."""
     return tier_of(name) == SATELLITE_TIER

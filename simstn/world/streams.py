@@ -174,6 +174,9 @@ def parts_sent(
     streams, aps = sends.nonzero()
     for stream, ap in zip(streams.tolist(), aps.tolist(), strict=True):
         for content, mbps in carries[stream].items():
-            summed_mbps = sums_mbps.get((content, ap), 0.0) + mbps
-            sums_mbps[content, ap] = min(summed_mbps, rate_mbps.item(content))
+            pair = (content, ap)
+            if pair in sums_mbps:
+                mbps += sums_mbps[pair]
+            whole_mbps = rate_mbps.item(content)
+            sums_mbps[pair] = mbps if mbps < whole_mbps else whole_mbps  # quicker than `min`
     return dict(sorted(sums_mbps.items()))

@@ -96,6 +96,7 @@ class CacheController:
 
         self._history: deque[PastSlot] = deque(maxlen=scenario.control.history_slots)
         self._popularity: Floats | None = None
+        self._passed_on = ReportedCaches({}, {})
         self._serving: set[NumberedNode] = set()
         # The satellites that got their placement ahead of their handover, in this period.
         self._prefetched: tuple[NumberedNode, ...] = ()
@@ -157,6 +158,9 @@ class CacheController:
         if past_slot.slot == self._timeline.time.warmup():
             self._warn_if_still_filling(past_slot.placement)
         caches = ReportedCaches(history.cached, history.unreachable)
+        if caches == self._passed_on:  # Most slots change nothing, and this saves their messages.
+            return
+        self._passed_on = caches
         self._timeline.post(SELECTION_CONTROLLER, caches)
         if self._has_neighbours:
             self._timeline.post(ORIGIN_SERVER, caches)

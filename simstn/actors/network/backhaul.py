@@ -117,7 +117,9 @@ class Backhaul:
         if self._settings.peer_price is not None:
             self._routes.from_neighbours(node, now_s)
         to_origin = self._routes.from_origin(node, now_s)
-        to_controller = self._routes.from_controller(host, node, now_s)
+        to_controller = to_origin
+        if host != names.ORIGIN:
+            to_controller = self._routes.from_controller(host, node, now_s)
         if to_controller is None and not self._scenario.control.has_local():
             return NodeState.NO_ROUTE
         if to_origin is None or to_origin.control_only:

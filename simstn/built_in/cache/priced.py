@@ -36,7 +36,7 @@ class _Handovers:
         self._last_counted_slot = 0
 
     def update(self, view: CacheView) -> None:
-        """Note what the serving satellites hold, and count the handovers that have come in sight."""
+        """Note what the serving satellites hold, and count the handovers that are newly known."""
         if "satellite" not in view.node_tier:
             return
         slot_s = view.size_mbit[0] / view.rate_mbps[0]

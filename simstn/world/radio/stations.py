@@ -99,6 +99,8 @@ class StationChannels:
             no_antennas = np.zeros((self._user_count, 0), dtype=complex)
             return StationDraw(no_antennas, no_antennas, no_antennas.real, no_antennas.real)
         draws = [tier.draw(slot) for tier in self._tiers]
+        if len(draws) == 1:
+            return draws[0]
         return StationDraw(*(np.concatenate(parts, axis=1) for parts in zip(*draws, strict=True)))
 
 
@@ -111,6 +113,7 @@ class _TierChannels:
         self._source = source
         self._estimate_rng = estimate_rng
         self._estimate_error_db = scenario.radio.estimate_error_db
+        self._is_exact = scenario.radio.is_exact()
         self._antenna_counts = np.array(tier.settings.of_each_station("antennas"))
         # (stations, antennas of the largest station)
         self._has_antenna = np.arange(_most_antennas(tier)) < self._antenna_counts[:, None]
@@ -124,7 +127,11 @@ class _TierChannels:
             deviation = error * np.sqrt(drawn.mean_gain).repeat(self._antenna_counts, axis=1)
             estimated += deviation * gaussian(self._estimate_rng, deviation.shape)
         true = drawn.at_transmission[:, self._has_antenna]
-        variance = error_variance(drawn.mean_gain, self._estimate_error_db, drawn.moved_wavelengths)
+        if self._is_exact:
+            variance = np.zeros(drawn.mean_gain.shape)
+        else:
+            moved = drawn.moved_wavelengths
+            variance = error_variance(drawn.mean_gain, self._estimate_error_db, moved)
         return StationDraw(true, estimated, drawn.mean_gain * self._antenna_counts, variance)
 
 

@@ -184,7 +184,8 @@ class Moves(NamedTuple):
 
 def radio(problem: ReducedProblem, tiling: Tiling | None, tuning: Tuning) -> Radio:
     """Return the arrays of a problem that decide its beamformers."""
-    tile = tiling.ap_tile[problem.dimension_ap] if tiling else np.zeros_like(problem.dimension_ap)
+    dimensions = len(problem.dimension_ap)
+    tile = tiling.ap_tile[problem.dimension_ap] if tiling else np.zeros(dimensions, np.int64)
     # A node's limit is left out if the limits of its APs already imply it.
     ap_total_w = np.bincount(problem.ap_node, problem.ap_power_w, len(problem.node_power_w))
     node_limit_w = np.where(problem.node_power_w < ap_total_w, problem.node_power_w, math.inf)
@@ -241,8 +242,8 @@ def overload_penalty(problem: ReducedProblem, tuning: Tuning, user_worth_w: floa
     return above_power_and_worth + tuning.overload_rho_factor * problem.finite_rho
 
 
-def state(problem: ReducedProblem) -> State:
-    """Return a state that is all zeros."""
+def states(problem: ReducedProblem) -> States:
+    """Return the states of a search, all zeros. They are made together, which is quicker."""
     users, dimensions = problem.channel.shape
     contents, aps = problem.allowed.shape
     groups = len(problem.groups)
@@ -257,23 +258,26 @@ def state(problem: ReducedProblem) -> State:
         "solved_at": groups * users,
         "limit_factor": aps + len(problem.node_power_w),
     }
-    memory = np.zeros(sum(sizes.values()))
+    count = len(States._fields)
+    memory = np.zeros((count, sum(sizes.values())))
     part = {}
     start = 0
     for name, size in sizes.items():
-        part[name] = memory[start : start + size]
+        part[name] = memory[:, start : start + size]
         start += size
-    return State(
+    # Each field of this has one row for each state.
+    stacked = State(
         memory=memory,
-        cluster=part["cluster"].reshape(contents, aps),
+        cluster=part["cluster"].reshape(count, contents, aps),
         admitted=part["admitted"],
-        weights=part["weights"].view(complex).reshape(groups, dimensions),
-        received=part["received"].reshape(groups, users),
+        weights=part["weights"].view(complex).reshape(count, groups, dimensions),
+        received=part["received"].reshape(count, groups, users),
         signal=part["signal"].view(complex),
         price=part["price"],
-        solved_at=part["solved_at"].reshape(groups, users),
+        solved_at=part["solved_at"].reshape(count, groups, users),
         limit_factor=part["limit_factor"],
     )
+    return States._make(map(State._make, zip(*stacked, strict=True)))
 
 
 def update_reception(problem: ReducedProblem, state: State) -> None:
@@ -366,4 +370,4 @@ def moves(problem: ReducedProblem, tiling: Tiling | None, tuning: Tuning) -> Mov
 
 def _starts(owner: Ints) -> Ints:
     """Return where each run of the sorted `owner` starts, and where the last one ends."""
-    return np.searchsorted(owner, np.arange(owner[-1] + 2))
+    return owner.searchsorted(np.arange(owner.item(-1) + 2))

@@ -53,12 +53,12 @@ class NativeSolver:
         self.tiling = cut_into_tiles(problem.gain, self.tuning)
         self._radio = arrays.radio(problem, self.tiling, self.tuning)
         self._backhaul = arrays.backhaul(problem, self.tuning)
-        self._states = arrays.States(*(arrays.state(problem) for _ in arrays.States._fields))
+        self._states = arrays.states(problem)
         self._space = arrays.workspace(problem, self.tuning)
         self._moves = arrays.moves(problem, self.tiling, self.tuning)
         self.state = self._states.current
         # `self._states.best` is the best of one pass. These two hold the best of all steps.
-        self._best_memory = np.zeros_like(self.state.memory)
+        self._best_memory = np.zeros(len(self.state.memory))
         self._best_rank = _NO_SOLUTION
 
         self.has_start = start is not None
@@ -132,7 +132,10 @@ class NativeSolver:
         problem = self.problem
         billed_mbps = float(np.vdot(self.state.cluster, problem.billed_mbps))
         rank = (-self.served, self.power_w + problem.finite_rho * billed_mbps)
-        if rank < self._best_rank and (self._load_mbps <= self._backhaul.limit_mbps).all():
+        if not rank < self._best_rank:
+            return
+        # On so small an array, counting is quicker than `any`.
+        if np.count_nonzero(self._load_mbps > self._backhaul.limit_mbps) == 0:
             self._best_memory[:] = self.state.memory
             self._best_rank = rank
 
@@ -204,7 +207,9 @@ class NativeSolver:
     def _load_mbps(self) -> Floats:
         """Each node's backhaul in `state`."""
         problem = self.problem
-        return problem.node_aps @ (self.state.cluster * problem.charge_mbps).sum(axis=0)
+        ap_mbps = np.vecdot(self.state.cluster.T, problem.charge_mbps.T)
+        load_mbps: Any = np.bincount(problem.ap_node, ap_mbps, len(problem.node_power_w))
+        return load_mbps
 
     # Starting points
 
