@@ -109,7 +109,7 @@ def _checked_plan(plan: object, view: DeliveryView) -> CheckedPlan:
     if plan_score.violations:
         message = "; ".join(plan_score.violations) + "."
         if view.node is not None:
-            message += " In a local view, only the node view.node may send."
+            message = f"in a local view, only the node view.node may send. Here, {message}"
         if problem.ap_sync is not None or problem.bands is not None:
             message += (
                 " A stream must keep to one band's APs in problem.bands, and to APs with the same "

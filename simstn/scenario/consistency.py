@@ -331,6 +331,8 @@ def _check_location(scenario: Settings) -> None:
     advice = ""
     if location.startswith("satellite") and scenario.satellite.count:
         advice = ' "serving_0" is whichever satellite is node 0 at the time.'
+    if location == "local":
+        advice = ' For nodes that plan for themselves, set control.local to a policy, such as "zf".'
     raise InputError(
         f"control.location = {location!r}: the controller cannot run there. This network has these "
         f"places for it: {', '.join(choices)}.{advice}"

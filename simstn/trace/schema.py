@@ -40,7 +40,8 @@ class Outcome(enum.IntEnum):
         IDLE: The user asked for nothing.
         SERVED: The user's SINR met its target.
         NOT_REPORTED: The request did not reach the controller by `time.report_deadline_s`.
-        NO_SATELLITE: No satellite was serving, and the stations could not reach the user.
+        NO_SATELLITE: No satellite was in view, working and connected to a controller, and the
+            stations could not reach the user.
         OUT_OF_REACH: No stream could have met the user's SINR target, even from all working APs
             that are in sync, at full power and with every beam pointed at the user.
         NOT_PLANNED: The plan left the user out, or missed its target on the reported channels.
@@ -75,7 +76,10 @@ class Outcome(enum.IntEnum):
 
 REASONS = {
     "not_reported": "the request did not reach the controller by time.report_deadline_s",
-    "no_satellite": "no satellite was serving, and the stations could not reach the user",
+    "no_satellite": (
+        "no satellite was in view, working and connected to a controller, and the stations could "
+        "not reach the user"
+    ),
     "out_of_reach": (
         "no stream could meet the SINR target, even from all working APs that are in sync, at full "
         "power and with every beam pointed at the user"

@@ -16,12 +16,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from simstn.scenario.scenario import Scenario
-from simstn.support.errors import InputError, suggest
+from simstn.support.errors import InputError
 from simstn.world import names
 from simstn.world.randomness import random_stream
-
-# An error about an unknown element may list the known ones, and there can be thousands.
-_MAX_SUGGESTIONS = 30
 
 # The kinds of element that a link can join. Each pair is in alphabetical order.
 _LINK_KINDS = (
@@ -244,8 +241,22 @@ def loss_stream(seed: int, node: str, kind: str) -> np.random.Generator:
 def _check_that_elements_exist(elements: list[str], known: list[str]) -> None:
     for element in elements:
         if element not in known:
-            hint = suggest(element, known[:_MAX_SUGGESTIONS])
-            raise InputError(f"faults.outages names {element!r}, which does not exist. {hint}")
+            raise InputError(
+                f"faults.outages names {element!r}, which does not exist. "
+                f"This network has {_describe_elements(known)}."
+            )
+
+
+def _describe_elements(elements: list[str]) -> str:
+    """List the names by kind, with only the first and the last of each. There can be thousands."""
+    by_kind = defaultdict(list)
+    for element in elements:
+        by_kind[names.tier_of(element)].append(element)
+    phrases = [
+        of_kind[0] if len(of_kind) == 1 else f"{len(of_kind)} from {of_kind[0]} to {of_kind[-1]}"
+        for of_kind in by_kind.values()
+    ]
+    return "; ".join(phrases)
 
 
 def _check_that_link_exists(ends: list[str], scenario: Scenario) -> None:

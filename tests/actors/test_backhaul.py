@@ -133,7 +133,7 @@ def test_a_failed_feeder_link_is_routed_around():
 
 
 def test_an_outage_of_nothing_is_refused():
-    with pytest.raises(InputError, match="Did you mean 'base_station_3'"):
+    with pytest.raises(InputError, match="4 from base_station_0 to base_station_3"):
         support.run(
             1, {"faults.outages": [{"node": "base_station_4", "start_s": 0, "duration_s": 1}]}
         )

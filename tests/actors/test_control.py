@@ -171,6 +171,39 @@ def test_there_is_no_controller_on_board_without_a_satellite_in_view(views):
     assert audit(trace).passed
 
 
+def test_an_explanation_names_the_host_that_is_down():
+    trace = support.run(
+        2, support.QUICK | {"control.location": "serving_0"} | outage("serving_0", 1)
+    )
+    host = f"satellite_{trace.slots()['satellite_id'][1]}"
+    explanation = trace.explain(1)
+    assert f"The delivery controller was on {host}." in explanation.heading
+    words = explanation.unserved.query("outcome == 'not_reported'")["words"]
+    assert set(words) == {f"{host}, where the delivery controller runs, was down"}
+
+
+def test_an_explanation_says_that_a_node_has_no_route_for_streams():
+    changes = {"control.location": "serving_0", "backhaul.control_relay": True}
+    trace = support.run(2, changes | outage("origin", 0.5), delivery="zf", cache="none")
+    words = trace.explain(1).unserved.query("cause == 'backhaul'")["words"]
+    assert len(words) and words.str.contains("No route carried streams from the origin to").all()
+
+
+def test_late_reports_to_a_host_bring_the_advice_of_direct_links():
+    changes = support.QUICK | {
+        "control.location": "serving_0",
+        "backhaul.terrestrial_delay_s": 0.04,
+    }
+    with pytest.warns(simstn.SimstnWarning, match=r"Without backhaul\.control_relay"):
+        support.run(4, changes)
+
+
+def test_an_outage_of_an_unknown_node_lists_every_kind_of_name():
+    words = "4 from base_station_0 to base_station_3.*600 from satellite_1 to satellite_600"
+    with pytest.raises(simstn.InputError, match=words):
+        support.run(2, outage("tower", 1))
+
+
 @pytest.mark.parametrize(
     ("location", "words"),
     [
@@ -178,6 +211,7 @@ def test_there_is_no_controller_on_board_without_a_satellite_in_view(views):
         ("serving_1", '"origin", "serving_0", '),
         ("satellite_66", "whichever satellite is node 0"),
         ("gateway_0", "cannot run there"),
+        ("local", "set control.local"),
     ],
 )
 def test_a_location_that_does_not_exist_is_refused(location, words):
@@ -255,6 +289,7 @@ def test_nodes_on_their_own_plans_interfere(subbands):
             checked += 1
     assert checked >= 10 and trace.summary()["unserved"]["low_sinr"] > 0
     assert "followed other plans interfered" in repr(trace.explain(1))
+    assert "Each node planned for itself" in trace.explain(1).heading
     assert set(trace.nodes()["planned_by"]) == {"local"} and audit(trace).passed
     assert "plan" not in set(trace.messages()["kind"])
 

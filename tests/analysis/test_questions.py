@@ -156,7 +156,7 @@ def test_an_explanation_names_what_was_down_and_what_missed_its_time():
     outage = {"node": "base_station_0", "start_s": 0.015, "duration_s": 1}
     words = str(support.run(1, TOWN | {"faults.outages": [outage]}).explain(0))
     assert (
-        "base_station_0 is down; node 0 has the state none_in_view; a plan for base_station_0"
+        "base_station_0 is down; serving_0 has the state none_in_view; a plan for base_station_0"
         " missed" in words
     )
     assert "User 0 is unserved (late)" in words

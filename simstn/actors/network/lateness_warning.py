@@ -27,6 +27,9 @@ class LatenessWarning:
     def __init__(self, timeline: Timeline, scenario: Scenario) -> None:
         self._timeline = timeline
         self._may_warn = timeline_warning(scenario) is None
+        self._lacks_direct_links = scenario.control.location != names.ORIGIN and (
+            scenario.backhaul.peer_price is None or not scenario.backhaul.control_relay
+        )
         # For each node and kind of packet, the slots that were late since the last packet in time.
         self._late_slots: dict[tuple[str, str], set[int]] = {}
 
@@ -66,6 +69,11 @@ class LatenessWarning:
             advice = (
                 "Raise it: it must allow for time.report_deadline_s, control.planning_s and three "
                 "crossings of the route."
+            )
+        if self._lacks_direct_links and not isinstance(packet, Stream):
+            advice += (
+                " Without backhaul.control_relay and backhaul.peer_price, the route to a "
+                "controller on a node may lead through the origin."
             )
         node = names.tier_in_words(names.tier_of(packet.node))
         taken_s = timeline.env.now - timeline.start_s(packet.slot)

@@ -20,6 +20,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
+from simstn.analysis.traces.planners import controller_places
 from simstn.analysis.traces.playback import continues_a_video
 from simstn.analysis.traces.replay import NodeNumbers
 from simstn.analysis.traces.spectrum import built_in_link
@@ -141,13 +142,7 @@ class AuditedRun:
 
     def hosts(self) -> "pd.Series[str]":
         """Return the place of the delivery controller in each slot, as messages name it."""
-        location = self.scenario.control.location
-        hosts = [location] * len(self.trace)
-        if names.is_serving_node(location):
-            node = int(location.rpartition("_")[2])
-            ids = self.read("slots", "satellite_id")[:, node].tolist()
-            hosts = [names.satellite(number) if number >= 0 else location for number in ids]
-        return pd.Series(hosts, dtype=object)
+        return pd.Series(controller_places(self.trace), dtype=object)
 
     def content_rate_mbps(self, messages: pd.DataFrame) -> "pd.Series[float]":
         """Return the rate of each message's content, or NaN for a message without one."""

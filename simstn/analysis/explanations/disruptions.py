@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simstn.trace.reader import TraceFile, read_blocks, read_columns
+from simstn.analysis.traces.planners import controller_places
+from simstn.trace.reader import TraceFile, read_blocks, read_columns, read_slot
 from simstn.trace.schema import NodeState
 from simstn.world import names
+from simstn.world.nodes import station_names
 
 # The messages of one slot's delivery. Placements and fills have no deadline.
 _DELIVERY_KINDS = [b"report", b"plan", b"local_plan", b"stream_request", b"stream"]
@@ -49,6 +51,36 @@ def delivery_messages(trace: TraceFile, slot: int) -> Iterator[DeliveryMessage]:
             )
 
 
+def node_names(trace: TraceFile, slot: int) -> list[str]:
+    """Return the names of a slot's nodes. One for which no satellite is in view is "serving_N"."""
+    satellite_ids = read_slot(trace, slot, ["satellite_id"])["satellite_id"].tolist()
+    satellites = [
+        names.satellite(number) if number >= 0 else names.serving_node(node)
+        for node, number in enumerate(satellite_ids)
+    ]
+    return [*satellites, *station_names(trace.scenario)]
+
+
+def describe_control(trace: TraceFile, slot: int) -> str:
+    """Return a sentence that says who was to plan the slot, or "" if that was the origin."""
+    if trace.attributes["delivery"] == "none":
+        return "Each node planned for itself." if trace.scenario.control.has_local() else ""
+    place = controller_places(trace)[slot]
+    return "" if place == names.ORIGIN else f"The delivery controller was on {place}."
+
+
+def missing_controller(trace: TraceFile, slot: int) -> str | None:
+    """Return a phrase if the delivery controller had no working place when reports were due."""
+    time = trace.scenario.time
+    place = controller_places(trace)[slot]
+    if names.is_serving_node(place):
+        return "no satellite was in view to be the controller's host"
+    start_s = slot * time.slot_s
+    if place in _elements_down(trace, start_s, start_s + time.report_deadline_s):
+        return f"{place}, where the delivery controller runs, was down"
+    return None
+
+
 def describe_disruptions(trace: TraceFile, slot: int, node_states: NDArray[Any]) -> list[str]:
     """Return a phrase for each outage, each node that was not online and each missed deadline."""
     time = trace.scenario.time
@@ -56,9 +88,9 @@ def describe_disruptions(trace: TraceFile, slot: int, node_states: NDArray[Any])
     down = _elements_down(trace, start_s, start_s + time.transmit_delay_s)
     phrases = [f"{element} is down" for element in down]
 
-    for node, code in enumerate(node_states):
+    for node, code in zip(node_names(trace, slot), node_states, strict=True):
         if code not in (NodeState.ONLINE, NodeState.DOWN):  # An outage has its phrase already.
-            phrases.append(f"node {node} has the state {NodeState(code).name.lower()}")
+            phrases.append(f"{node} has the state {NodeState(code).name.lower()}")
 
     # Without central plans, it is nothing unusual that the nodes plan for themselves.
     if trace.attributes["delivery"] != "none":

@@ -15,7 +15,12 @@ import pandas as pd
 
 from simstn.analysis.explanations.breakdown import CostSplitter
 from simstn.analysis.explanations.decoding import describe_contents, describe_decoding
-from simstn.analysis.explanations.disruptions import describe_disruptions, silent_nodes
+from simstn.analysis.explanations.disruptions import (
+    describe_control,
+    describe_disruptions,
+    missing_controller,
+    silent_nodes,
+)
 from simstn.analysis.explanations.obstacles import Obstacle, ObstacleFinder
 from simstn.analysis.traces.stream_tables import decode_table
 from simstn.analysis.traces.streams import OnAir, StreamReader
@@ -175,6 +180,10 @@ def _heading(trace: TraceFile, slot: int, row: Row, user: int | None) -> str:
     asked_count = (outcome != Outcome.IDLE).sum()
     heading = f"Slot {slot}: {served_count} of {asked_count} served; {_describe_totals(row)}."
 
+    control = describe_control(trace, slot)
+    if control:
+        heading += f" {control}"
+
     # An unserved user has a paragraph of its own instead.
     if user is not None and outcome[user] == Outcome.IDLE:
         heading += f" User {user} asked for nothing."
@@ -273,6 +282,8 @@ def _recorded_obstacle(trace: TraceFile, slot: int, outcome: Outcome) -> Obstacl
     name = outcome.name.lower()
     if outcome == Outcome.LOW_SINR and scenario.radio.is_exact():
         return Obstacle(name, "nodes that followed other plans interfered with its stream")
+    if outcome == Outcome.NOT_REPORTED and trace.attributes["delivery"] != "none":
+        return Obstacle(name, missing_controller(trace, slot) or REASONS[name])
     if outcome == Outcome.NOT_PLANNED:
         return Obstacle(name, f"{REASONS[name]}. Run with trace.channels = true to learn why")
     return Obstacle(name, REASONS[name])

@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstn.analysis.explanations.disruptions import delivery_messages, local_planners
+from simstn.analysis.explanations.disruptions import delivery_messages, local_planners, node_names
 from simstn.analysis.traces.replay import slot_problem
 from simstn.analysis.traces.streams import StreamReader
 from simstn.optim.slot.solution import SlotSolution
@@ -33,9 +33,8 @@ from simstn.optim.slot.solve import solve_slot
 from simstn.plugins.loader import chosen_name, is_built_in, load
 from simstn.support.arrays import Bools, Complexes
 from simstn.trace.reader import TraceFile, read_slot
-from simstn.trace.schema import Outcome
-from simstn.world import geometry, names
-from simstn.world.nodes import station_names
+from simstn.trace.schema import NodeState, Outcome
+from simstn.world import geometry
 from simstn.world.radio.calling import pattern_of
 from simstn.world.radio.channels import BeamLayout, Channels
 from simstn.world.scoring import score
@@ -66,10 +65,9 @@ class ObstacleFinder:
         self._trace = trace
         self._slot = slot
         self._problem = slot_problem(trace, slot)
-        columns = ["outcome", "beam_center_deg", "satellite_ecef_m", "user_ecef_m", "satellite_id"]
+        columns = ["outcome", "beam_center_deg", "satellite_ecef_m", "user_ecef_m", "node_state"]
         self._row = read_slot(trace, slot, columns)
-        satellite_names = map(names.satellite, self._row["satellite_id"])
-        self._node_names = [*satellite_names, *station_names(trace.scenario)]
+        self._node_names = node_names(trace, slot)
         delivery = trace.attributes["delivery"]
         self._access = delivery if delivery in _OTHER_ACCESSES else "multicast"
         self._reported = self._nodes_that_reported()
@@ -194,6 +192,13 @@ class ObstacleFinder:
         words = ", and ".join(violations[:_MAX_VIOLATIONS_NAMED])
         for node, name in enumerate(self._node_names):
             words = words.replace(f"node {node} uses", f"{name} uses")
+        cut_off = [
+            name
+            for name, state in zip(self._node_names, self._row["node_state"], strict=True)
+            if state == NodeState.CACHE_ONLY and f"{name} uses" in words
+        ]
+        if cut_off:
+            words += f". No route carried streams from the origin to {' or '.join(cut_off)}"
         return words.replace(" uses ", " would use ")
 
     def _nodes_that_reported(self) -> Bools:

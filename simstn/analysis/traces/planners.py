@@ -11,9 +11,20 @@ from numpy.typing import NDArray
 from simstn.analysis.traces.replay import NodeNumbers
 from simstn.support.arrays import Floats
 from simstn.trace.reader import TEXT_BLOCK_ROWS, TraceFile, read_blocks
+from simstn.world import names
 
 LOCAL = "local"
 """What stands for the planner of a node that has planned for itself."""
+
+
+def controller_places(trace: TraceFile) -> list[str]:
+    """Return the place of the delivery controller in each slot, as messages name it."""
+    location = trace.scenario.control.location
+    if not names.is_serving_node(location):
+        return [location] * len(trace)
+    node = int(location.rpartition("_")[2])
+    ids = trace.read("slots/satellite_id")[:, node].tolist()
+    return [names.satellite(number) if number >= 0 else location for number in ids]
 
 
 class FollowedPlans(NamedTuple):
