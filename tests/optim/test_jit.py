@@ -39,6 +39,10 @@ def scaled(pair):
 @entry_point
 def total(pair):
     return scaled(by_reference(pair))
+
+@entry_point
+def doubled(values):
+    return 2 * values[0]
 """
 NUMBERS = itertools.count()
 
@@ -95,6 +99,16 @@ def test_two_named_tuples_of_one_name_are_told_apart(toy, tmp_path):
     namesake = importlib.import_module("namesake")
     for module in (toy, namesake):
         assert module.total(module.Pair(np.ones(1), np.ones(1))) == 4
+
+
+def test_checking_types_once_calls_the_code_for_the_first_calls_arrays(toy):
+    # The second kind of array makes numba compile a second version.
+    for dtype in (float, np.int32):
+        values = np.ones(1, dtype)
+        doubled = jit.checking_types_once(toy.doubled)
+        assert doubled(values) == 2
+        values[0] = 3
+        assert doubled(values) == 6
 
 
 def test_of_several_cold_starts_one_compiles(toy):

@@ -31,26 +31,56 @@ from typing import Any, cast
 from simstn.optim.jit.marks import Function, by_reference, kernel
 from simstn.support.interrupts import in_background
 
-__all__ = ["announcing_compilation", "by_reference", "entry_point", "kernel"]
+__all__ = ["announcing_compilation", "by_reference", "checking_types_once", "entry_point", "kernel"]
 
 _announcers: list[Callable[[], object]] = []
+_dispatchers: dict[Callable[..., Any], Any] = {}  # numba's object for each entry point in use
 
 
 def entry_point(function: Function) -> Function:
     """Mark a kernel that Python calls. It is compiled for the argument types of its first call."""
-    compiled = None
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
+        if call not in _dispatchers:
             from simstn.optim.jit.store import load_or_compile  # This imports numba, which is slow.
 
             # Compiling takes long. On another thread, it does not delay Ctrl-C.
-            compiled = in_background(lambda: load_or_compile(function, arguments, _announce))
-        return compiled(*arguments)
+            dispatcher = in_background(lambda: load_or_compile(function, arguments, _announce))
+            _dispatchers[call] = dispatcher
+        return _dispatchers[call](*arguments)
 
     return cast(Function, call)
+
+
+def checking_types_once(entry: Function) -> Function:
+    """Return a form of an entry point for several calls with the very same arrays.
+
+    On each call, numba finds the type of every array, in order to choose the machine code. For a
+    hundred arrays, that takes longer than a short kernel does. This form lets numba do so on the
+    first call only. A later call with another kind of array would give wrong numbers.
+    """
+    machine_code = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal machine_code
+        if machine_code is not None:
+            return machine_code(*arguments)
+        result = entry(*arguments)
+        dispatcher = _dispatchers[entry]
+        # numba does not document `overloads`, and with NUMBA_DISABLE_JIT it is missing.
+        has_one_version = len(getattr(dispatcher, "overloads", ())) == 1
+        machine_code = _first_version(dispatcher) if has_one_version else dispatcher
+        return result
+
+    return cast(Function, call)
+
+
+@functools.cache  # Reading `overloads` takes longer than the types of a call do.
+def _first_version(dispatcher: Any) -> Any:
+    """Return the function that a dispatcher has compiled first, or else the dispatcher itself."""
+    version = next(iter(dispatcher.overloads.values()))
+    return getattr(version, "entry_point", dispatcher)
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from simstn.optim.jit import checking_types_once
 from simstn.optim.slot.native import arrays
 from simstn.optim.slot.native.covariance import price_clusters
 from simstn.optim.slot.native.search import Job, Task, run_task
@@ -56,6 +57,7 @@ class NativeSolver:
         self._states = arrays.states(problem)
         self._space = arrays.workspace(problem, self.tuning)
         self._moves = arrays.moves(problem, self.tiling, self.tuning)
+        self._run_task = checking_types_once(run_task)  # It always gets the arrays above.
         self.state = self._states.current
         # `self._states.best` is the best of one pass. These two hold the best of all steps.
         self._best_memory = np.zeros(len(self.state.memory))
@@ -255,7 +257,7 @@ class NativeSolver:
 
     def _run(self, job: Job) -> float:
         arguments = (self._radio, self._backhaul, self._states, self._space, self._moves, job)
-        return self._call(run_task, *arguments, perturbations=job.perturbations)
+        return self._call(self._run_task, *arguments, perturbations=job.perturbations)
 
     def _call(self, kernel: Callable[..., Any], *arguments: Any, perturbations: int = 0) -> Any:
         """Call an entry point. One that may take long runs where Ctrl-C can stop it."""
