@@ -31,7 +31,7 @@ _STORED_TOTALS = [
     "pairs_cached",
 ]
 # A block of slots has about this many array cells, so that it takes some tens of MB at most.
-_BLOCK_CELLS = 2**22
+_BLOCK_CELLS = 2**20
 # A user takes one cell for each AP, and about this many for its other columns.
 _OTHER_CELLS_PER_USER = 8
 # A fill is spread over at least this part of a slot, so that one without a duration counts too.
