@@ -103,7 +103,11 @@ def city_rows() -> Iterator[list[object]]:
         problem = last_slot(city(users), OVERLOADED_CITY | {"seed": FIRST_SEED})
         began_s = time.process_time()
         solution = simstn.solve_slot(problem)
-        yield [users, f"{time.process_time() - began_s:.1f} s", f"{solution.served.mean():.1%}"]
+        yield [
+            f"{users:,}",
+            f"{time.process_time() - began_s:.1f} s",
+            f"{solution.served.mean():.1%}",
+        ]
 
 
 if __name__ == "__main__":

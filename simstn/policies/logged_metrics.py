@@ -34,7 +34,7 @@ class ViewWithLog:
 
         `trace.logs()` then lists them by slot, and the summary has their mean after the warm-up,
         here as `log_loss`. A name may be used by only one policy. The names of a local policy get
-        the prefix "local_", as in `log_local_loss`.
+        the prefix `local_`, as in `log_local_loss`.
 
         Args:
             *tables: Mappings from names to numbers, for names such as "val/loss".
@@ -58,7 +58,7 @@ class LoggedMetrics:
     """Checks what the policies of one run log.
 
     The summary has one mean for each name. So a name belongs to the policy that uses it first.
-    The local policy may be the same as the central one, so its names get the prefix "local_".
+    The local policy may be the same as the central one, so its names get the prefix `local_`.
     """
 
     def __init__(self) -> None:
