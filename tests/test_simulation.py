@@ -88,8 +88,10 @@ def test_it_works_inside_an_event_loop_as_in_a_notebook():
     "path", sorted((support.ROOT / "models").glob("*.toml")), ids=lambda path: path.stem
 )
 def test_every_model_runs(path):
-    changes = {"time.slots": 8 if path.stem == "video" else 2, "control.effort": 0.0}
-    trace = simstn.run(simstn.Scenario.load(path).updated(changes))
+    scenario = simstn.Scenario.load(path)
+    slots = 8 if scenario.requests.arrivals == "poisson" else 2  # Such users seldom ask at once.
+    changes = {"time.slots": slots, "time.warmup_slots": 0, "control.effort": 0.0}
+    trace = simstn.run(scenario.updated(changes))
     assert trace.summary()["served_share"] > 0.5
 
 

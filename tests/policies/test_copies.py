@@ -38,6 +38,8 @@ def test_a_copy_of_a_built_ins_file_gives_the_same_run(kind, name, tmp_path):
     slots = 4 if kind in ("cache", "eviction") else 2
     height_m = {"air-to-ground": 300.0, "3gpp": 20_000.0}.get(name, 0.0)
     changes = SHORT | ({"base_stations.height_m": height_m} if "terrestrial" in kind else {})
+    if (kind, name) == ("delivery", "none"):
+        changes["control.local"] = "zf"
     try:
         copied = support.run(slots, changes, **{kind: f"{copy}:{class_name}"})
         assert sys.modules["my_copy"].__file__ == str(copy)
