@@ -44,6 +44,7 @@ class Parts:
     ("rates_mbps", "fetched_mbps", "is_served"),
     [([1.0, 3.0], 4.0, True), ([1.0, 1.5], 2.5, False), ([3.0, 4.0], 4.0, True)],
 )
+@pytest.mark.slow
 def test_a_node_fetches_the_parts_that_it_sends_and_keeps_only_a_whole(
     rates_mbps, fetched_mbps, is_served
 ):

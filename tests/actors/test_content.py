@@ -31,6 +31,7 @@ def asking(tmp_path):
 
 
 @pytest.mark.parametrize("cache", sorted(BUILT_IN["cache"].keys() - {"none"}))
+@pytest.mark.slow
 def test_every_policy_fills_room_by_size(cache):
     trace = support.run(7, QUICK | SIZED | {"time.cache_period_slots": 3}, cache=cache)
     held_mbit = np.array(RATES) @ trace.problem(6).cached

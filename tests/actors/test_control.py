@@ -303,6 +303,7 @@ def test_a_single_node_plans_as_well_for_itself_as_the_controller_does():
 
 
 @pytest.mark.parametrize("name", support.PLANNING_POLICIES)
+@pytest.mark.slow
 def test_every_built_in_policy_serves_as_a_local_one(name):
     changes = {"control.effort": 0.1, "control.margin_db": 3.0, "control.local": name}
     trace = support.run(2, DISTRIBUTED | changes)

@@ -134,6 +134,7 @@ def test_a_satellite_takes_over_the_last_ones_cache(hops, lent):
 
 
 @pytest.mark.parametrize("method", ["native", "cvxpy"])
+@pytest.mark.slow
 def test_solvers_prefer_a_weaker_ap_whose_neighbour_has_the_content(method, tmp_path):
     problem = support.slot([[1.0, 0.8, 0.0]], [0], cached=[[False, False, True]])
     assert simstn.solve_slot(problem, method).cost == pytest.approx(0.5 + 4, rel=1e-3)

@@ -117,6 +117,7 @@ def test_a_satellite_that_never_sets_has_no_end():
 
 
 @pytest.mark.parametrize("rule", ["highest", "longest", "sticky", Watching])
+@pytest.mark.slow
 def test_a_satellite_is_filled_before_it_takes_over_under_any_rule(rule):
     changes = QUICK | {"time.slot_s": 15.0, "time.selection_period_slots": 3}
     changes |= {"time.cache_period_slots": 5, "users.town": 1, "users.remote": 1}

@@ -187,6 +187,7 @@ def test_without_a_satellite_the_base_stations_carry_on():
 
 @pytest.mark.parametrize("period", [10, 1000])  # at a period's start, and when a satellite sets
 @pytest.mark.filterwarnings("ignore:.*stand lower")
+@pytest.mark.slow
 def test_each_satellite_has_its_own_cache_which_a_prefetch_fills(period):
     changes = QUICK | {
         "time.slot_s": 20.0,

@@ -42,6 +42,7 @@ EASIER = [with_more_cache, with_more_power, with_more_backhaul, with_lower_targe
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.slow
 def test_an_easier_slot_costs_no_more(network, seed):
     problem = last_slot(NETWORKS[network], {"seed": seed})
     before = simstn.solve_slot(problem)
@@ -52,6 +53,7 @@ def test_an_easier_slot_costs_no_more(network, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_an_easier_overloaded_slot_serves_no_fewer_users(seed):
     changes = {"seed": seed, "base_stations.backhaul_mbps": 6, "content.items": 50}
     problem = last_slot(simstn.Scenario(), changes)

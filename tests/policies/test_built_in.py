@@ -39,6 +39,7 @@ def test_built_in_policies_hold_on_awkward_slots(delivery, cache):
     assert len(simstn.check_policy(delivery=delivery, cache=cache)) == 25
 
 
+@pytest.mark.slow
 def test_all_schemes_meet_the_same_world():
     traces = [support.run(12, {"control.scheme": name, "control.effort": 0.1}) for name in SCHEMES]
     for trace in traces:

@@ -73,6 +73,7 @@ def stamps(folder):
     return {path.name: path.stat().st_mtime_ns for path in folder.glob("*.h5")}
 
 
+@pytest.mark.slow
 def test_a_sweep_equals_single_runs_and_repeats_only_what_changed(folder, monkeypatch):
     (folder / "ground.py").write_text(GROUND)
     channel = 'radio.terrestrial_channel = "ground.py:Ground"'

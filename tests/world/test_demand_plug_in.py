@@ -81,6 +81,7 @@ def test_a_bad_answer_stops_the_run_and_keeps_the_trace(answer, words, tmp_path)
         assert len(simstn.open_trace(tmp_path / "t.h5")) == 2
 
 
+@pytest.mark.slow
 def test_a_study_varies_plug_ins_of_all_three_new_kinds(tmp_path):
     vary = {
         "requests.arrivals": [Crowd, "poisson"],

@@ -188,6 +188,7 @@ def test_a_standard_channel_refuses_a_height_outside_its_range(channel, height_m
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.slow
 def test_without_satellites_the_users_requests_and_ground_channels_stay(scheme, tmp_path):
     changes = {"control.scheme": scheme, "time.cache_period_slots": 2, "control.effort": 0.1}
     changes |= {"content.regional_share": 0.5}
@@ -202,6 +203,7 @@ def test_without_satellites_the_users_requests_and_ground_channels_stay(scheme, 
 
 
 @pytest.mark.parametrize("delivery", support.PLANNING_POLICIES)
+@pytest.mark.slow
 def test_every_delivery_policy_runs_on_unequal_stations_alone(delivery):
     changes = {"satellite.count": 0, "tiers.small": SMALL, "control.effort": 0.1}
     trace = support.run(2, changes, delivery=delivery, cache="lru")
